@@ -1,0 +1,3 @@
+module github.com/cellcache/cellcache
+
+go 1.26.0

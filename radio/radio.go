@@ -1,0 +1,39 @@
+// Package radio sends and receives frames: on Linux interfaces, on loopback,
+// or on a simulated medium. Sealing wraps any of them.
+package radio
+
+import "time"
+
+const (
+	// MaxFrame is the largest frame that every Radio carries. Sealed, it fills
+	// a UDP datagram at IPv6's minimum MTU of 1280, so IP never fragments it.
+	MaxFrame = 1232 - SealOverhead
+
+	// SealOverhead is the most that sealing adds to a frame, in bytes.
+	SealOverhead = 32
+
+	// LinkOverhead is what UDP, IPv6, LLC and 802.11 add to a frame, in bytes.
+	LinkOverhead = 8 + 40 + 8 + 28
+)
+
+// A Radio broadcasts frames to whoever is in range. Frames may be lost,
+// repeated or reordered, and a radio does not hear itself. It belongs to one
+// gea loop, and its methods are called from that loop's callbacks.
+type Radio interface {
+	// Send queues a frame. It never blocks, and does not keep the slice.
+	Send(frame []byte) error
+	// Listen names the function that the loop calls with each frame heard.
+	// The function must not change the slice or keep it.
+	Listen(receive func(frame []byte))
+}
+
+// Airtime is how long a datagram of size bytes occupies an 802.11 channel at
+// bitRate bit/s, with its preamble and [LinkOverhead]. Rates under 6 Mbit/s
+// are taken to be DSSS, with its long preamble, and the others OFDM.
+func Airtime(size, bitRate int) time.Duration {
+	preamble := 24 * time.Microsecond
+	if bitRate < 6_000_000 {
+		preamble = 192 * time.Microsecond
+	}
+	return preamble + time.Duration(size+LinkOverhead)*8*time.Second/time.Duration(bitRate)
+}
