@@ -3,6 +3,7 @@ module github.com/cellcache/cellcache
 go 1.26.0
 
 require (
+	github.com/cespare/xxhash/v2 v2.3.0
 	github.com/stretchr/testify v1.12.1
 	golang.org/x/sys v0.50.0
 )
