@@ -1,6 +1,7 @@
 package consistenthash
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -141,26 +142,20 @@ func checkResidues(t *testing.T, prev, next Plan[int], loads *Loads) (origin []i
 		}
 		return ids(0, len(prev.Owners)-1)
 	}
-	// Some choice of the least loaded buckets must explain the result.
 	sums := bucketLoads(prev, loads)
-	threshold := slices.Sorted(slices.Values(sums))[len(prev.Owners)-len(next.Owners)]
-	for b := range next.Owners {
-		from := -1
-		for old := range prev.Owners {
-			if sums[old] >= threshold && prev.Set(old).Minus(next.Set(b)).Empty() && (from < 0 || sums[old] > sums[from]) {
-				from = old
-			}
-		}
-		require.GreaterOrEqual(t, from, 0, "a bucket went that was not the least loaded, or one that stayed lost residues")
-		origin = append(origin, from)
+	origin = ids(0, len(prev.Owners)-1)
+	slices.SortFunc(origin, func(a, b int) int { // the most loaded first
+		stays := func(bucket int) int { return common(prev.Owners[bucket], next.Members()) }
+		return cmp.Or(cmp.Compare(sums[b], sums[a]), prev.Set(b).Len()-prev.Set(a).Len(), stays(b)-stays(a), a-b)
+	})
+	origin = slices.Sorted(slices.Values(origin[:len(next.Owners)]))
+	for b, old := range origin {
+		require.True(t, prev.Set(old).Minus(next.Set(b)).Empty(), "a bucket that should stay lost residues")
 	}
 	return origin
 }
 
 func checkOwners(t *testing.T, prev, next Plan[int], origin []int) {
-	common := func(a, b []int) int {
-		return len(slices.DeleteFunc(slices.Clone(a), func(id int) bool { return !slices.Contains(b, id) }))
-	}
 	members := next.Members()
 	n, k := len(members), len(next.Owners)
 	stayed, couldStay, spare := 0, 0, n%k
@@ -179,4 +174,9 @@ func checkOwners(t *testing.T, prev, next Plan[int], origin []int) {
 	if migrants := common(inNew, prev.Members()); migrants > 0 {
 		require.Equal(t, n-common(members, prev.Members()), len(inNew)-migrants, "newcomers come first")
 	}
+}
+
+// common counts the elements of a that are in b.
+func common(a, b []int) int {
+	return len(slices.DeleteFunc(slices.Clone(a), func(id int) bool { return !slices.Contains(b, id) }))
 }

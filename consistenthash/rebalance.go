@@ -11,8 +11,10 @@ const (
 	// aimPercent is what an overloaded bucket is brought down to. The distance from
 	// the limit keeps noise from setting off the next move.
 	aimPercent = 110
-	// maxCost is the most load that is moved for each unit of overload that it cures.
-	// Without it a heavy residue would hop between buckets that are nearly equal.
+	// safePercent is far enough below the limit to be worth reaching at any cost.
+	safePercent = 120
+	// maxCost is otherwise the most load that is moved for each unit of overload
+	// cured. Without it a heavy residue would hop between nearly equal buckets.
 	maxCost = 8
 )
 
@@ -20,8 +22,9 @@ const (
 // mean load, and reports whether it moved any. Owners stay where they are.
 //
 // A bucket stays overloaded if its residues are too heavy to divide better, or if
-// a cure would move over eight times the load that it relieves: there the bound
-// gives way to stability. A second call with the same loads changes nothing.
+// a move would leave it above 1.2 and shift over eight times the load that it
+// relieves: there the bound gives way to stability. A second call with the same
+// loads changes nothing.
 func Rebalance[ID cmp.Ordered](p Plan[ID], loads *Loads) (Plan[ID], bool) {
 	if p.Validate() != nil {
 		return p, false
@@ -96,15 +99,17 @@ func (t *table) shed(b int, keep Set) {
 // adopt replaces t with trial if the overload cured is worth the load moved.
 func (t *table) adopt(trial *table) bool {
 	var cured, moved int64
+	safe := true
 	for b := range t.buckets {
 		cured += t.above(b, aimPercent) - trial.above(b, aimPercent)
+		safe = safe && (trial.load[b] == t.load[b] || trial.above(b, safePercent) == 0)
 	}
 	for r := range Residues {
 		if t.bucket[r] != trial.bucket[r] {
 			moved += t.weight(r)
 		}
 	}
-	if cured <= 0 || moved > maxCost*cured {
+	if cured <= 0 || (!safe && moved > maxCost*cured) {
 		return false
 	}
 	*t = *trial
