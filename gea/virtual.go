@@ -78,6 +78,9 @@ func (v *Virtual) StepWall(d time.Duration) { v.bootWall = v.bootWall.Add(d) }
 // Close cuts the machine's power: none of its timers fires again.
 func (v *Virtual) Close() { v.closed = true }
 
+// Closed reports whether Close was called.
+func (v *Virtual) Closed() bool { return v.closed }
+
 func (v *Virtual) deadline(d time.Duration) time.Duration { return v.world.now + d }
 
 func (v *Virtual) stopped() bool { return v.closed }

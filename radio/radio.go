@@ -2,18 +2,33 @@
 // or on a simulated medium. Sealing wraps any of them.
 package radio
 
-import "time"
+import (
+	"errors"
+	"fmt"
+	"time"
+)
 
 const (
 	// MaxFrame is the largest frame that every Radio carries. Sealed, it fills
 	// a UDP datagram at IPv6's minimum MTU of 1280, so IP never fragments it.
-	MaxFrame = 1232 - SealOverhead
+	MaxFrame = maxDatagram - SealOverhead
 
 	// SealOverhead is the most that sealing adds to a frame, in bytes.
 	SealOverhead = 32
 
 	// LinkOverhead is what UDP, IPv6, LLC and 802.11 add to a frame, in bytes.
 	LinkOverhead = 8 + 40 + 8 + 28
+
+	minMTU      = 1280
+	maxDatagram = minMTU - 40 - 8
+	minOFDMRate = 6_000_000
+)
+
+// Errors that Send may return, possibly wrapped. The frame was not sent.
+var (
+	ErrFrameSize = errors.New("frame is empty or too large")
+	ErrQueueFull = errors.New("transmit queue is full")
+	ErrClosed    = errors.New("radio is closed")
 )
 
 // A Radio broadcasts frames to whoever is in range. Frames may be lost,
@@ -32,8 +47,15 @@ type Radio interface {
 // are taken to be DSSS, with its long preamble, and the others OFDM.
 func Airtime(size, bitRate int) time.Duration {
 	preamble := 24 * time.Microsecond
-	if bitRate < 6_000_000 {
+	if bitRate < minOFDMRate {
 		preamble = 192 * time.Microsecond
 	}
 	return preamble + time.Duration(size+LinkOverhead)*8*time.Second/time.Duration(bitRate)
+}
+
+func checkSize(frame []byte, limit int) error {
+	if len(frame) == 0 || len(frame) > limit {
+		return fmt.Errorf("%w: %d bytes, where 1 to %d fit", ErrFrameSize, len(frame), limit)
+	}
+	return nil
 }
