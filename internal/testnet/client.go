@@ -131,6 +131,7 @@ type Cluster struct {
 	Head    string
 	Members []string
 	Buckets int
+	Bucket  int // the one that this node replicates
 }
 
 // ReadStatus asks the daemon for its status.
