@@ -36,6 +36,16 @@ type Engine interface {
 	Close() error
 }
 
+// An Ethernet is an engine that can also carry the frames of real network
+// interfaces, unicast included. Station n has the address 02:00:00:00 and n.
+type Ethernet interface {
+	Engine
+	// Plug is Attach for Ethernet frames. Neither side keeps a slice.
+	Plug(station int, receive func(frame []byte)) (send func(frame []byte) error)
+	// Next is the earliest time at which Run has anything to do.
+	Next() time.Duration
+}
+
 // Collisions is the counter of receptions that another frame destroyed.
 const Collisions = "collisions"
 
