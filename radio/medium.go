@@ -76,7 +76,7 @@ type link struct {
 
 // NewMedium returns a channel with no stations.
 func NewMedium(world *gea.World, cfg MediumConfig) *Medium {
-	cfg.BitRate = cmp.Or(cfg.BitRate, 6_000_000)
+	cfg.BitRate = cmp.Or(cfg.BitRate, defaultBitRate)
 	cfg.QueueLimit = cmp.Or(cfg.QueueLimit, 500)
 	cfg.MaxDelay = cmp.Or(cfg.MaxDelay, 20*time.Millisecond)
 	clock := world.NewLoop(time.Time{})

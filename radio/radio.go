@@ -13,15 +13,17 @@ const (
 	// a UDP datagram at IPv6's minimum MTU of 1280, so IP never fragments it.
 	MaxFrame = maxDatagram - SealOverhead
 
-	// SealOverhead is the most that sealing adds to a frame, in bytes.
+	// SealOverhead is the room that sealing needs in a frame, in bytes. During
+	// a handshake or a change of keys it also uses room that the frame leaves.
 	SealOverhead = 32
 
 	// LinkOverhead is what UDP, IPv6, LLC and 802.11 add to a frame, in bytes.
 	LinkOverhead = 8 + 40 + 8 + 28
 
-	minMTU      = 1280
-	maxDatagram = minMTU - 40 - 8
-	minOFDMRate = 6_000_000
+	minMTU         = 1280
+	maxDatagram    = minMTU - 40 - 8
+	minOFDMRate    = 6_000_000
+	defaultBitRate = 6_000_000
 )
 
 // Errors that Send may return, possibly wrapped. The frame was not sent.

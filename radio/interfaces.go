@@ -1,0 +1,30 @@
+package radio
+
+import "log/slog"
+
+const (
+	// Group is the link-local multicast group that frames are sent to. IANA
+	// leaves it to private use.
+	Group = "ff02::114"
+
+	// DefaultPort is the UDP port that frames are sent to.
+	DefaultPort = 27182
+)
+
+// InterfaceConfig names the network interfaces that a node uses.
+type InterfaceConfig struct {
+	// Names are the interfaces, at least one. They need not exist yet.
+	Names []string
+	// Port is the UDP port. The default is [DefaultPort].
+	Port int
+	// Log gets one line for each change of an interface's state. It may be nil.
+	Log *slog.Logger
+}
+
+// InterfaceState tells whether an interface carries frames.
+type InterfaceState struct {
+	Name   string
+	Usable bool
+	// Reason says why it does not, and how to fix that where there is a way.
+	Reason string
+}
