@@ -129,6 +129,9 @@ func (m *Medium) SetLink(from, to int, delivery float64) {
 	}
 }
 
+// SetGlobalLoss changes [MediumConfig.GlobalLoss].
+func (m *Medium) SetGlobalLoss(p float64) { m.cfg.GlobalLoss = p }
+
 // Tap adds a function that is called as each transmission starts.
 func (m *Medium) Tap(tap func(Transmission)) { m.taps = append(m.taps, tap) }
 

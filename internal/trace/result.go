@@ -25,12 +25,15 @@ type Result struct {
 	Converged        float64  `json:"converged"`
 	FinalReads       int      `json:"final_reads"`
 	FailedFinalReads Failures `json:"failed_final_reads"`
+	FinalReadSeconds float64  `json:"final_reads_s"`
+	Held             float64  `json:"held"`
 	// AgreeSeconds is nil if nothing was healed, or the clusters never agreed.
 	AgreeSeconds *float64 `json:"agree_s"`
 
-	WriteLatency     Latency `json:"write_latency_ms"`
-	UnfinishedWrites int     `json:"unfinished_writes"`
-	ReadLatency      Latency `json:"read_latency_ms"`
+	WriteLatency      Latency `json:"write_latency_ms"`
+	UnfinishedWrites  int     `json:"unfinished_writes"`
+	ReadLatency       Latency `json:"read_latency_ms"`
+	RemoteReadLatency Latency `json:"remote_read_latency_ms"`
 
 	Frames         uint64  `json:"frames"`
 	Bytes          uint64  `json:"bytes"`

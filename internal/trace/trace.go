@@ -98,8 +98,8 @@ type Sample struct {
 	Up                  int // nodes that run
 	Clusters, Gateways  int
 	Writes, Reads, Hits int
-	// Convergence is the share of pairs of a key and a cluster in which the
-	// cluster holds the key's newest write, partitions notwithstanding.
+	// Convergence is the share of pairs of a key and a cluster in which every
+	// owner holds the key's newest write, partitions notwithstanding.
 	Convergence float64
 	// A write's latency belongs to the sample in which it was made. A latency
 	// is zero if there was nothing to measure.
