@@ -1,0 +1,173 @@
+package psmw
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+)
+
+// beacons decides when this node announces itself, and what it says. A beacon
+// is a hello, reports on neighbours, and the services' notes. Beacons come
+// quickly after a change and then slow down.
+type beacons struct {
+	n *Node
+
+	hello      hello
+	raw        []byte
+	gist       []byte        // the part of the hello that neighbours act on at once
+	gap        time.Duration // to the beacon after the next, unless the interval is shorter
+	dueAt      time.Duration
+	rideFrom   time.Duration // from then on it joins any frame that has room
+	askedAt    time.Duration
+	restlessAt time.Duration // when a neighbour last came or went
+	rotation   int
+}
+
+// announce makes h the hello from now on.
+func (b *beacons) announce(h hello, gist []byte) {
+	h.interval = b.interval(&h)
+	raw := h.append(nil)
+	switch {
+	case !bytes.Equal(gist, b.gist):
+		b.hurry()
+	case !bytes.Equal(raw, b.raw) && h.interval <= b.hello.interval:
+		b.within(2 * time.Second)
+	}
+	b.hello, b.raw, b.gist = h, raw, gist
+}
+
+func (b *beacons) interval(h *hello) time.Duration {
+	switch {
+	case h.seeking:
+		return seekerBeacon + b.crowd()
+	case h.head == b.n.id:
+		return headBeacon
+	case b.n.loop.Now()-b.restlessAt < restlessFor:
+		return restlessBeacon
+	}
+	return clientBeacon
+}
+
+// crowd is the time that all neighbours need for a beacon each, with room to
+// spare. Spreading quick beacons over it keeps a full room from a storm.
+func (b *beacons) crowd() time.Duration {
+	return 4 * time.Duration(len(b.n.neighbours.all)) * b.n.air.turn(150)
+}
+
+// hurry starts a run of quick beacons.
+func (b *beacons) hurry() {
+	b.gap = seekerBeacon + b.crowd()
+	b.soon()
+}
+
+func (b *beacons) soon() { b.within(30*time.Millisecond + min(b.crowd()/2, 200*time.Millisecond)) }
+
+// within brings the next beacon forward to a random time in the next d.
+func (b *beacons) within(d time.Duration) {
+	now := b.n.loop.Now()
+	if b.dueAt > now+d {
+		b.dueAt = now + d/4 + gea.Jitter(b.n.loop, d*3/4)
+		b.rideFrom = min(b.rideFrom, now)
+		b.n.sender.wake()
+	}
+}
+
+// ask has our beacons demand a report from nb, until it gives one or the tries
+// run out. That proves the link both ways, and measures it quickly.
+func (b *beacons) ask(nb *neighbour) {
+	now := b.n.loop.Now()
+	if nb.asks > 0 || now < nb.holdUntil {
+		return
+	}
+	nb.asks = nb.tries(10, 14, 60) + 1
+	if now-b.askedAt > askEvery {
+		b.soon()
+	} else {
+		b.within(askEvery)
+	}
+}
+
+// heardReport takes what nb says of us.
+func (b *beacons) heardReport(nb *neighbour, r report) {
+	if nb.twoWay() != (r.quality > 0) || nb.outGood != r.good {
+		b.n.reviewSoon()
+	}
+	nb.out, nb.outGood = r.quality, r.good
+	nb.asks, nb.failures, nb.holdUntil = 0, 0, 0
+	if r.ask {
+		nb.news = max(nb.news, 1)
+		b.soon()
+	}
+}
+
+// fill adds a beacon to the frame if one is due, or nearly so and fits.
+func (b *beacons) fill(f *builder) {
+	now := b.n.loop.Now()
+	if now < b.rideFrom || f.room() < len(b.raw)+MaxNote+8*reportSize {
+		return
+	}
+	f.add(kindHello, func(body []byte) []byte { return append(body, b.raw...) })
+	for _, s := range b.n.services {
+		if s.Note != nil {
+			f.add(kindNote, func(body []byte) []byte { return s.Note(append(body, byte(s.port))) })
+		}
+	}
+	reports, asking := b.reports(min(maxReports, f.room()/reportSize), now)
+	if len(reports) > 0 {
+		f.add(kindReports, func(body []byte) []byte {
+			for _, r := range reports {
+				body = r.append(body)
+			}
+			return body
+		})
+	}
+
+	wait := min(b.gap, b.hello.interval)
+	b.gap = min(3*b.gap, clientBeacon)
+	if asking {
+		wait, b.askedAt = min(wait, askEvery+b.crowd()/2), now
+	}
+	b.dueAt = now + wait - gea.Jitter(b.n.loop, wait/8)
+	b.rideFrom = now + wait*5/8
+}
+
+// reports picks those we ask, then those with news, then one in rotation.
+func (b *beacons) reports(limit int, now time.Duration) (reports []report, asking bool) {
+	all := b.n.neighbours.all
+	if len(all) == 0 {
+		return nil, false
+	}
+	b.rotation = (b.rotation + 1) % len(all)
+	add := func(nb *neighbour) {
+		if len(reports) < limit && !slices.ContainsFunc(reports, func(r report) bool { return r.about == nb.id }) {
+			reports = append(reports, report{about: nb.id, quality: nb.in(), good: nb.inGood, ask: nb.asks > 0})
+			nb.news = max(nb.news-1, 0)
+		}
+	}
+	for _, nb := range all {
+		if nb.asks == 0 || len(reports) == limit {
+			continue
+		}
+		if nb.asks--; nb.asks > 0 {
+			asking = true
+			add(nb)
+			continue
+		}
+		if nb.twoWay() {
+			b.restlessAt = now
+		}
+		nb.unanswered(now)
+		b.n.reviewSoon()
+	}
+	for _, watched := range []bool{true, false} {
+		for i := range all {
+			nb := all[(i+b.rotation)%len(all)]
+			if nb.watched == watched && (nb.news > 0 || i == 0) && !nb.overdue(now) {
+				add(nb)
+			}
+		}
+	}
+	return reports, asking
+}

@@ -1,0 +1,254 @@
+package psmw
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/radio"
+)
+
+const (
+	never    = time.Duration(1<<63 - 1)
+	ackFrame = headerSize + 8 // bytes
+)
+
+// An item is a message that this node has taken charge of. It stays queued
+// until the next hops have confirmed it or their tries have run out.
+type item struct {
+	data
+	born       time.Duration // when its age was zero, on our clock
+	readyAt    time.Duration
+	sends      int
+	audience   bool // it must be sent once even if nobody is awaited
+	owesAnswer bool // the previous hop waits to hear it sent on, or an ack
+	awaited    []awaited
+	missing    []ID
+	done       func(missing []ID)
+}
+
+type awaited struct {
+	id    ID
+	tries int
+}
+
+func (it *item) await(id ID, nb *neighbour) {
+	tries := 8
+	if nb != nil {
+		tries = nb.tries(6, tries, 48)
+	}
+	if !slices.ContainsFunc(it.awaited, func(a awaited) bool { return a.id == id }) {
+		it.awaited = append(it.awaited, awaited{id, tries})
+	}
+}
+
+func (it *item) finished() bool { return len(it.awaited) == 0 && !it.audience }
+
+func (it *item) size() int { return len(it.payload) + dataOverhead }
+
+// queue holds the messages and acks that wait for the air.
+type queue struct {
+	n *Node
+
+	items    [classes][]*item // oldest first
+	byTag    map[tag]*item
+	ownBytes [classes]int
+	acks     tags
+	ackAt    time.Duration
+}
+
+// sendOrder is the order in which the classes fill a frame.
+var sendOrder = [classes]Class{realTime, Prompt, Bulk}
+
+func (q *queue) full(class Class) bool { return len(q.items[class]) >= maxQueued }
+
+func (q *queue) add(it *item) {
+	n := q.n
+	if it.mode.spreads() {
+		n.recovery.retain(it)
+	}
+	if it.owesAnswer && (it.finished() || q.backlog(false) > radio.MaxFrame || n.poller.holds(it)) {
+		q.ack(it.id.tag(), it.readyAt-n.loop.Now(), modeCast)
+		it.owesAnswer = false
+	}
+	if it.finished() && it.done == nil {
+		return
+	}
+	q.items[it.class] = append(q.items[it.class], it)
+	q.byTag[it.id.tag()] = it
+	if it.id.origin == n.id {
+		q.ownBytes[it.class] += it.size()
+	}
+	n.sender.wake()
+}
+
+// ack confirms a message after wait. Without repeats only a reliable broadcast needs it.
+func (q *queue) ack(t tag, wait time.Duration, m mode) {
+	if !q.n.params.Repeat && m != modeReliable || len(q.acks) >= maxAcks || slices.Contains(q.acks, t) {
+		return
+	}
+	if at := q.n.loop.Now() + wait; len(q.acks) == 0 || at < q.ackAt {
+		q.ackAt = at
+	}
+	q.acks = append(q.acks, t)
+	q.n.sender.wake()
+}
+
+// heldBy notes that a neighbour has these messages.
+func (q *queue) heldBy(holder ID, ts ...tag) {
+	for _, t := range ts {
+		it := q.byTag[t]
+		if it == nil || it.finished() {
+			continue
+		}
+		it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool { return a.id == holder })
+		if it.finished() {
+			if it.owesAnswer {
+				q.ack(t, it.readyAt-q.n.loop.Now(), modeCast)
+			}
+			q.n.sender.wake()
+		}
+	}
+}
+
+// backlog is the bytes that are ready to go, of all messages or of relayed ones only.
+func (q *queue) backlog(relayedOnly bool) (bytes int) {
+	now := q.n.loop.Now()
+	for _, items := range q.items {
+		for _, it := range items {
+			if it.readyAt <= now && !it.finished() && (!relayedOnly || it.id.origin != q.n.id) {
+				bytes += it.size()
+			}
+		}
+	}
+	return bytes
+}
+
+// due is when there next is something to send, or to clear away.
+func (q *queue) due(bestEffortAt time.Duration) time.Duration {
+	at := never
+	if len(q.acks) > 0 {
+		at = q.ackAt
+	}
+	for class, items := range q.items {
+		for _, it := range items {
+			switch {
+			case it.finished():
+				return 0
+			case Class(class) == realTime:
+				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it)))
+			default:
+				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), bestEffortAt))
+			}
+		}
+	}
+	return at
+}
+
+// fill adds the ready messages that may go now, and that leave reserve bytes free.
+func (q *queue) fill(f *builder, reserve int, bestEffort bool) {
+	now := q.n.loop.Now()
+	for _, class := range sendOrder {
+		if class != realTime && !bestEffort {
+			return
+		}
+		for _, it := range q.items[class] {
+			if it.readyAt > now || it.finished() || q.n.poller.holds(it) {
+				continue
+			}
+			if !q.send(f, it, reserve, now) {
+				return // nothing overtakes it, or a large message could wait for ever
+			}
+		}
+	}
+}
+
+func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool {
+	n := q.n
+	var listed [maxListed]ID
+	d := it.data
+	// Rounded up, with a full frame's wait for the channel, so that lifetimes never grow.
+	d.age = now - it.born + n.air.time(len(f.frame)+it.size()) + n.air.time(radio.MaxFrame) + time.Millisecond
+	d.listed = listed[:0]
+	turns := it.awaited[:min(len(it.awaited), maxListed)]
+	for _, a := range turns {
+		d.listed = append(d.listed, a.id)
+	}
+	if !f.empty() && it.size()+4*len(turns)+reserve > f.room() || !f.add(kindData, d.append) {
+		return false
+	}
+	if it.sends > 0 {
+		n.counters.Repeats++
+	}
+	it.sends++
+	it.audience, it.owesAnswer = false, false
+	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })
+	for i := range turns {
+		turns[i].tries--
+	}
+	if !n.params.Repeat && (it.mode != modeReliable || it.cluster != n.id) {
+		it.awaited = it.awaited[len(turns):]
+		return true
+	}
+	it.readyAt = now + q.patience(it, len(turns))
+	return true
+}
+
+// patience is how long to wait for the answers before a repeat. It grows with
+// each try and is random, so that two hidden senders do not collide again.
+func (q *queue) patience(it *item, turns int) time.Duration {
+	n := q.n
+	wait := time.Duration(turns+1)*n.air.turn(it.size()) + 2*n.Slot()
+	backOff := min(n.Slot()<<min(it.sends, 8), max(maxBackOff, 16*n.Slot()))
+	return wait + backOff/4 + gea.Jitter(n.loop, backOff*3/4)
+}
+
+func (q *queue) fillAcks(f *builder) {
+	if len(q.acks) > 0 && f.add(kindAck, q.acks.append) {
+		q.acks = q.acks[:0]
+	}
+}
+
+// sweep gives up on next hops that never answered, removes what is finished,
+// and tells the senders.
+func (q *queue) sweep() {
+	now := q.n.loop.Now()
+	var ended []*item
+	for class := range q.items {
+		q.items[class] = slices.DeleteFunc(q.items[class], func(it *item) bool {
+			if tooOld := now-it.born > maxAge; tooOld || it.readyAt <= now {
+				q.giveUp(it, tooOld)
+			}
+			if it.finished() {
+				ended = append(ended, it)
+			}
+			return it.finished()
+		})
+	}
+	for _, it := range ended {
+		delete(q.byTag, it.id.tag())
+		if it.id.origin == q.n.id {
+			q.ownBytes[it.class] -= it.size()
+		}
+		if len(it.missing) > 0 {
+			q.n.counters.GivenUp++
+		}
+	}
+	for _, it := range ended {
+		if it.done != nil {
+			it.done(it.missing)
+		}
+	}
+}
+
+func (q *queue) giveUp(it *item, all bool) {
+	it.audience = it.audience && !all
+	it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool {
+		if a.tries > 0 && !all {
+			return false
+		}
+		it.missing = append(it.missing, a.id)
+		q.n.Suspect(a.id)
+		return true
+	})
+}

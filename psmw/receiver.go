@@ -1,0 +1,137 @@
+package psmw
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/cellcache/cellcache/internal/wire"
+)
+
+// receiver takes frames apart, and hands each decoded message to its owner.
+type receiver struct {
+	n *Node
+
+	// Reused from frame to frame.
+	parts  []part
+	listed [maxListed]ID
+	tags   tags
+}
+
+func (r *receiver) receive(frame []byte) {
+	n := r.n
+	h, parts, err := decodeFrame(frame, r.parts[:0])
+	r.parts = parts
+	switch {
+	case errors.Is(err, errOtherVersion):
+		n.counters.OtherVersion++
+		return
+	case err != nil:
+		n.counters.Malformed++
+		return
+	case h.sender == n.id:
+		n.counters.OwnID++
+		return
+	}
+	nb, newest, duplicate := r.measure(h)
+	if duplicate {
+		return
+	}
+	n.counters.FramesHeard++
+	n.counters.BytesHeard += uint64(len(frame))
+	n.sender.occupied(len(frame))
+	n.poller.heardFrame(h)
+	for _, p := range parts {
+		if r.dispatch(nb, p, newest) != nil {
+			n.counters.Malformed++
+			break
+		}
+	}
+}
+
+// measure counts the frame towards the quality of its link.
+func (r *receiver) measure(h header) (nb *neighbour, newest, duplicate bool) {
+	n, now := r.n, r.n.loop.Now()
+	if nb = n.neighbours.get(h.sender); nb == nil {
+		nb = n.neighbours.add(h.sender, now)
+		n.beacons.restlessAt = now
+	}
+	if now-nb.heardAt > 5*clientBeacon || nb.failures > 0 && nb.overdue(now) {
+		// It is back after an absence, so what failed then may work now.
+		nb.holdUntil, nb.goodSince, nb.news = 0, now, 2
+		n.reviewSoon()
+	}
+	newest, duplicate = nb.count(h.seq, now)
+	if nb.grade(now) {
+		n.reviewSoon()
+	}
+	return nb, newest, duplicate
+}
+
+// dispatch handles one message. What describes the sender counts only in its
+// newest frame, so that a frame that was overtaken does not turn time back.
+func (r *receiver) dispatch(nb *neighbour, p part, newest bool) (err error) {
+	n := r.n
+	switch p.kind {
+	case kindHello:
+		if newest && (nb.rawHello == nil || !bytes.Equal(p.body, nb.rawHello)) {
+			return r.heardHello(nb, p.body)
+		}
+	case kindReports:
+		var about report
+		if about, err = findReport(p.body, n.id); err == nil && newest && about.about != 0 {
+			n.beacons.heardReport(nb, about)
+		}
+	case kindNote:
+		if len(p.body) == 0 {
+			return wire.ErrMalformed
+		}
+		if s := n.service(Port(p.body[0])); s != nil && s.HeardNote != nil && newest {
+			s.HeardNote(nb.id, p.body[1:])
+		}
+	case kindData:
+		var d data
+		if d, err = decodeData(p.body, r.listed[:]); err == nil {
+			n.carrier.heard(nb.id, &d)
+		}
+	case kindAck, kindHave:
+		if r.tags, err = decodeTags(p.body, r.tags); err == nil {
+			n.queue.heldBy(nb.id, r.tags...)
+			if p.kind == kindHave {
+				n.recovery.heardHave(nb.id, r.tags)
+			}
+		}
+	case kindWant:
+		var w want
+		if w, err = decodeWant(p.body); err == nil && w.holder == n.id {
+			n.recovery.heardWant(w.tags)
+		}
+	case kindPoll:
+		var q poll
+		if q, err = decodePoll(p.body); err == nil && q.client == n.id {
+			n.poller.heardPoll(nb.id, q)
+		}
+	}
+	return err
+}
+
+func (r *receiver) heardHello(nb *neighbour, body []byte) error {
+	h, err := decodeHello(body)
+	if err != nil {
+		return err
+	}
+	n := r.n
+	nb.hello, nb.rawHello = h, append(nb.rawHello[:0], body...)
+	if h.leaving {
+		nb.hello = hello{seeking: true}
+		nb.out, nb.outGood, nb.asks = 0, false, 0
+	}
+	if h.seeking && h.head == 0 && !h.leaving && n.membership.isHead() && len(n.membership.clients) < MaxClients {
+		n.Announce()
+	}
+	if nb.id == n.membership.head {
+		n.review() // at once: the rest of the frame may be for the cluster that has just admitted us
+	} else {
+		n.reviewSoon()
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package psmw
+
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/radio"
+)
+
+// sender composes frames and paces them. It hands the radio one frame per
+// airtime, so messages wait here, where urgent ones can still overtake.
+type sender struct {
+	n     *Node
+	radio radio.Radio
+	timer gea.Timer
+	seq   uint16
+	frame builder
+
+	freeAt  time.Duration // when our last frame has left the air
+	shareAt time.Duration // when the air share allows best-effort data again
+	wakeAt  time.Duration
+}
+
+// wake sets the timer for the next thing to send.
+func (s *sender) wake() {
+	n := s.n
+	at := min(n.beacons.dueAt, n.queue.due(s.shareAt), n.recovery.due(), n.poller.due())
+	now := n.loop.Now()
+	if at = max(at, s.freeAt, now); at != s.wakeAt || !s.timer.Pending() {
+		s.wakeAt = at
+		s.timer.Reset(at - now)
+	}
+}
+
+// occupied charges a frame, sent or heard, to the air share.
+func (s *sender) occupied(size int) {
+	if air := s.n.air; air.share < 1 {
+		now := s.n.loop.Now()
+		cost := time.Duration(float64(air.time(size)) / air.share)
+		// The cap lets a node speak now and then even beside others who take more.
+		s.shareAt = min(max(s.shareAt, now-shareBurst)+cost, now+20*cost+time.Second)
+	}
+}
+
+func (s *sender) transmit() {
+	n, f, now := s.n, &s.frame, s.n.loop.Now()
+	n.queue.sweep()
+
+	f.reset()
+	granted := n.poller.begin()
+	if now >= n.beacons.dueAt && len(n.queue.items[realTime]) == 0 {
+		n.beacons.fill(f)
+	}
+	n.queue.fill(f, pollSize, now >= s.shareAt && !n.poller.slot.realTimeOnly)
+	n.poller.fill(f)
+	if !f.empty() || granted || now >= n.beacons.dueAt || now >= n.recovery.due() ||
+		len(n.queue.acks) > 0 && now >= n.queue.ackAt {
+		n.queue.fillAcks(f)
+		n.beacons.fill(f)
+		n.recovery.fill(f)
+		if !f.empty() || granted {
+			s.send()
+		}
+	}
+	n.poller.end()
+	s.wake()
+}
+
+func (s *sender) send() {
+	n := s.n
+	s.seq++
+	backlog := n.queue.backlog(false) > radio.MaxFrame
+	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog})
+	s.freeAt = n.loop.Now() + n.air.time(len(frame)) + turnGuard/3
+	s.occupied(len(frame))
+	n.poller.sent(backlog, s.freeAt)
+	if err := s.radio.Send(frame); err != nil {
+		n.counters.SendErrors++
+		return
+	}
+	n.counters.FramesSent++
+	n.counters.BytesSent += uint64(len(frame))
+}
+
+// farewell sends a last hello, twice since nobody will ask for it again.
+func (s *sender) farewell() {
+	last := hello{seeking: true, leaving: true}
+	for range 2 {
+		s.frame.reset()
+		s.frame.add(kindHello, last.append)
+		s.send()
+	}
+}
