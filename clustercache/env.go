@@ -1,0 +1,138 @@
+package clustercache
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// env is what the parts of the cache share: the store, who owns what, and a
+// way to send. Each part keeps the rest of its state to itself.
+type env struct {
+	loop   gea.Loop
+	cell   *psmw.Node
+	self   psmw.ID
+	log    *slog.Logger
+	params Params
+
+	store    *store
+	clock    *clock
+	layout   layout
+	counters Counters
+	requests uint16 // numbers this node's requests
+}
+
+func (e *env) now() time.Duration { return e.loop.Now() }
+
+// A route is where a message goes, as in [psmw.Packet].
+type route struct{ via, cluster, to psmw.ID }
+
+func within(cluster psmw.ID) route { return route{via: cluster, cluster: cluster} }
+
+func (r route) towards(node psmw.ID) route {
+	r.to = node
+	return r
+}
+
+// back is the route to the origin of a message.
+func back(m psmw.Message) route { return route{via: m.Cluster, cluster: m.Via, to: m.Origin} }
+
+// send broadcasts m. A message that finds no route or no room is as good as
+// lost on the air, which every sender must bear anyway.
+func (e *env) send(r route, class psmw.Class, m message) { e.sendThen(r, class, m, nil) }
+
+// sendThen calls then, if it is not nil, once m has left or been lost, and never before it returns.
+func (e *env) sendThen(r route, class psmw.Class, m message, then func()) {
+	p := e.packet(r, class, m)
+	if then != nil {
+		p.Done = func([]psmw.ID) { then() }
+	}
+	if e.cell.Broadcast(p) != nil && then != nil {
+		gea.After(e.loop, e.cell.Slot(), then)
+	}
+}
+
+// sendCopies sends m in several frames, one after the other.
+func (e *env) sendCopies(r route, class psmw.Class, m message, copies int) {
+	if copies > 0 {
+		e.sendThen(r, class, m, func() { e.sendCopies(r, class, m, copies-1) })
+	}
+}
+
+func (e *env) packet(r route, class psmw.Class, m message) psmw.Packet {
+	p := psmw.Packet{Port: port, Class: class, Via: r.via, Cluster: r.cluster, To: r.to, Payload: encode(m)}
+	if m.kind().repairs() {
+		e.counters.RepairBytes += uint64(len(p.Payload))
+	}
+	return p
+}
+
+// hop is the normal time for a full message between a client and its head.
+func (e *env) hop(cluster psmw.ID) time.Duration { return e.cell.Hop(cluster, psmw.MaxPayload) }
+
+// A call is one request that is repeated until it is answered.
+type call struct {
+	*env
+	timer   gea.Timer
+	number  uint16 // of the request; repeats keep it, so that a late answer counts
+	attempt int
+	ticket  int // tells the latest transmission from earlier ones
+}
+
+// newCall returns a call that runs retry whenever an answer is overdue.
+func newCall(e *env, retry func()) *call {
+	c := &call{env: e}
+	c.timer = e.loop.NewTimer(func() {
+		c.attempt++
+		retry()
+	})
+	return c
+}
+
+// next ends the current request, and numbers a new one.
+func (c *call) next() {
+	c.requests++
+	c.number, c.attempt = c.requests, 0
+	c.ticket++
+	c.timer.Stop()
+}
+
+func (c *call) exhausted() bool { return c.attempt >= requestTries }
+
+// request sends m, and starts to wait once it has left this node.
+func (c *call) request(r route, class psmw.Class, m message) {
+	c.ticket++
+	ticket := c.ticket
+	c.sendThen(r, class, m, func() {
+		if ticket == c.ticket {
+			wait := 16 * c.hop(r.via)
+			if r.cluster != r.via {
+				wait *= 3
+			}
+			wait += wait * time.Duration(c.attempt*c.attempt) / 4
+			c.timer.Reset(wait + gea.Jitter(c.loop, wait/2))
+		}
+	})
+}
+
+// recent is a map that forgets its oldest key when it is full.
+type recent[K comparable, V any] struct {
+	values map[K]V
+	order  []K
+}
+
+func (r *recent[K, V]) put(key K, value V, limit int) {
+	if r.values == nil {
+		r.values = map[K]V{}
+	}
+	if _, known := r.values[key]; !known {
+		if len(r.order) >= limit {
+			delete(r.values, r.order[0])
+			r.order = r.order[1:]
+		}
+		r.order = append(r.order, key)
+	}
+	r.values[key] = value
+}

@@ -1,0 +1,73 @@
+package clustercache
+
+import (
+	"slices"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// feeder sends the fragments that others need. They go as bulk, a few at a
+// time, so that a large value does not hold up small ones.
+type feeder struct {
+	*env
+	feeds []*feed // served round robin
+	timer gea.Timer
+}
+
+// A feed is the fragments of one value that one cluster has asked for.
+type feed struct {
+	stamp
+	to      route
+	indexes []int
+}
+
+func newFeeder(e *env) *feeder {
+	f := &feeder{env: e}
+	f.timer = e.loop.NewTimer(f.pump)
+	return f
+}
+
+func (f *feeder) heardNeed(msg psmw.Message, m *need) {
+	e := f.store.get(m.id)
+	if msg.To != f.self || e == nil || !e.replicated() {
+		return
+	}
+	if e.version != m.version || !e.liveAt(f.now()) {
+		f.send(back(msg), psmw.Prompt, &lineList{lines: lines{wireLineOf(e, f.now())}})
+		return
+	}
+	to := back(msg).towards(0)
+	i := slices.IndexFunc(f.feeds, func(o *feed) bool { return o.stamp == m.stamp && o.to == to })
+	if i < 0 {
+		if len(f.feeds) == maxFeeds {
+			return
+		}
+		i, f.feeds = len(f.feeds), append(f.feeds, &feed{stamp: m.stamp, to: to})
+	}
+	for _, index := range m.indexes {
+		if one := f.feeds[i]; index*fragmentSize < len(e.value) && !slices.Contains(one.indexes, index) {
+			one.indexes = append(one.indexes, index)
+		}
+	}
+	f.pump()
+}
+
+func (f *feeder) pump() {
+	for len(f.feeds) > 0 {
+		if f.cell.Congested(psmw.Bulk) {
+			f.timer.Reset(f.cell.Slot())
+			return
+		}
+		one := f.feeds[0]
+		f.feeds = slices.Delete(f.feeds, 0, 1)
+		e := f.store.get(one.id)
+		if len(one.indexes) == 0 || e == nil || e.version != one.version || !e.liveAt(f.now()) {
+			continue
+		}
+		at := one.indexes[0] * fragmentSize
+		f.send(one.to, psmw.Bulk, &fragment{one.stamp, one.indexes[0], e.value[at:min(at+fragmentSize, len(e.value))]})
+		one.indexes = one.indexes[1:]
+		f.feeds = append(f.feeds, one)
+	}
+}

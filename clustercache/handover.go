@@ -1,0 +1,229 @@
+package clustercache
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// handOver makes sure that an owner holds the lines which this node has but does
+// not own: those of residues that it lost, and its own writes once it has reason
+// to doubt that they arrived. It offers their versions to an owner, sends what
+// that one wants, and offers again until nothing is left. The same exchange
+// confirms a write for a caller who waits.
+type handOver struct {
+	*env
+	call *call
+
+	owed     residues // all their lines are to be offered
+	written  residues // have writes of ours that no owner has confirmed
+	doubted  residues // of those, the ones to offer now
+	confirms []*confirmation
+
+	working residues // the residues that ids came from
+	ids     []keyID  // still to offer; all in one bucket
+	offered []stamp  // in the offer that is out
+	rounds  int      // of offers that got nothing further
+}
+
+type confirmation struct {
+	id   keyID
+	done func(error)
+}
+
+func newHandOver(e *env) *handOver {
+	h := &handOver{env: e}
+	h.call = newCall(e, h.step)
+	return h
+}
+
+func (h *handOver) lost(set residues) {
+	if set = h.store.occupied(set); h.params.Repair && !set.Empty() {
+		h.owed = h.owed.Union(set)
+		h.wake(offerAfter)
+	}
+}
+
+// wrote notes a write that has left this node. A large one is yet to be fetched from here.
+func (h *handOver) wrote(e *entry, large bool) {
+	if h.params.Repair && !h.layout.owned.Has(e.residue) {
+		if h.written = h.written.With(e.residue); large {
+			h.doubt()
+		}
+	}
+}
+
+// doubt is called when owners may have gone with our writes.
+func (h *handOver) doubt() {
+	if !h.written.Empty() {
+		h.doubted, h.written = h.doubted.Union(h.written), residues{}
+		h.wake(offerAfter)
+	}
+}
+
+func (h *handOver) confirm(id keyID, done func(error)) (cancel func()) {
+	if len(h.confirms) >= maxConfirms {
+		done(fmt.Errorf("%w: %d writes wait for confirmation", ErrOverloaded, maxConfirms))
+		return func() {}
+	}
+	c := &confirmation{id, done}
+	h.confirms = append(h.confirms, c)
+	if len(h.offered) == 0 {
+		h.restart(2 * h.cell.Slot()) // behind the write itself
+	}
+	return func() { h.confirms = slices.DeleteFunc(h.confirms, func(o *confirmation) bool { return o == c }) }
+}
+
+func (h *handOver) wake(after time.Duration) {
+	if len(h.offered) == 0 && !h.call.timer.Pending() {
+		h.restart(after)
+	}
+}
+
+// restart drops the offer that is out, and makes a new one after a while.
+func (h *handOver) restart(after time.Duration) {
+	h.offered = nil
+	h.call.next()
+	h.call.attempt = -1
+	h.call.timer.Reset(after)
+}
+
+func (h *handOver) step() {
+	home := h.layout.home()
+	if home == nil || !h.layout.connected() || h.call.exhausted() {
+		if len(h.confirms) > 0 || !h.owed.Union(h.doubted).Union(h.working).Empty() {
+			h.restart(time.Second / 4)
+		}
+		return
+	}
+	if h.call.attempt == 0 {
+		h.offered = h.nextOffer(home)
+	}
+	if len(h.offered) == 0 {
+		return
+	}
+	e := h.store.get(h.offered[0].id)
+	if e == nil {
+		h.restart(0)
+		return
+	}
+	to := within(home.Head).towards(home.pick(e.residue, h.self, h.call.attempt+h.rounds))
+	if to.to == 0 && len(home.Adjacent) > 0 { // we are the only owner here
+		to.cluster = home.Adjacent[h.call.attempt%len(home.Adjacent)]
+		h.offered = h.offered[:1] // their buckets are not ours
+	}
+	h.call.request(to, psmw.Prompt, &offer{h.call.number, uint8(h.call.attempt), e.residue, h.offered})
+}
+
+// nextOffer picks versions of one bucket: for callers who wait, or else to hand over.
+func (h *handOver) nextOffer(home *view) (stamps []stamp) {
+	for _, c := range slices.Clone(h.confirms) {
+		if h.store.get(c.id) == nil {
+			h.conclude(c.id, fmt.Errorf("%w: the line was evicted before another node took it", ErrOverloaded))
+		}
+	}
+	add := func(e *entry) {
+		s := stamp{e.id, e.version}
+		if len(stamps) == 0 || len(stamps) < maxOffered && !slices.Contains(stamps, s) &&
+			home.plan.Table[e.residue] == home.plan.Table[h.store.get(stamps[0].id).residue] {
+			stamps = append(stamps, s)
+		}
+	}
+	for _, c := range h.confirms {
+		if e := h.store.get(c.id); e != nil {
+			add(e)
+		}
+	}
+	for len(stamps) == 0 && h.refill(home) {
+		for _, id := range h.ids[:min(len(h.ids), maxOffered)] {
+			if e := h.store.get(id); e != nil && e.replicated() && !h.layout.owned.Has(e.residue) {
+				add(e)
+			} else {
+				h.ids = slices.DeleteFunc(slices.Clone(h.ids), func(o keyID) bool { return o == id })
+			}
+		}
+	}
+	return stamps
+}
+
+// refill lists the next lines to hand over, and reports whether there are any.
+func (h *handOver) refill(home *view) bool {
+	for len(h.ids) == 0 {
+		h.layout.former = h.layout.former.Minus(h.working)
+		h.owed, h.doubted, h.working = h.owed.Minus(h.working), h.doubted.Minus(h.working), residues{}
+		todo := h.owed.Union(h.doubted)
+		if todo.Empty() {
+			return false
+		}
+		for r := range todo.Intersect(home.plan.Set(int(home.plan.Table[first(todo)]))).All() {
+			for e := range h.store.in(r) {
+				if !h.layout.owned.Has(r) && e.replicated() && (h.owed.Has(r) || e.version.Node == h.self) {
+					h.ids = append(h.ids, e.id)
+				}
+			}
+			if h.working = h.working.With(r); len(h.ids) >= maxOffered {
+				break
+			}
+		}
+	}
+	return true
+}
+
+func (h *handOver) heardReceipt(msg psmw.Message, m *receipt) {
+	if msg.To != h.self || m.number != h.call.number || len(h.offered) == 0 {
+		return
+	}
+	offered, pause := h.offered, time.Duration(0)
+	var wanted, settled []keyID
+	for i, s := range offered {
+		switch bit := uint64(1) << i; {
+		case m.pending&bit != 0:
+			pause = time.Second / 2
+		case m.wanted&bit != 0 && h.rounds < requestTries:
+			wanted = append(wanted, s.id)
+		default:
+			settled = append(settled, s.id)
+		}
+	}
+	if h.rounds++; len(settled) > 0 || pause > 0 {
+		h.rounds = 0
+	}
+	h.ids = slices.DeleteFunc(h.ids, func(id keyID) bool { return slices.Contains(settled, id) })
+	for sent := 0; len(wanted) > 0 && sent < 4; sent++ {
+		reply := &lineList{fresh: true}
+		wanted = wanted[h.bundle(&reply.lines, wanted):]
+		h.send(back(msg), psmw.Bulk, reply)
+		pause += 6 * h.hop(msg.Cluster) << min(h.rounds, 4)
+	}
+	h.restart(pause)
+	h.report(offered, settled, m.held)
+}
+
+// report tells the callers who wait for one of the settled versions.
+func (h *handOver) report(offered []stamp, settled []keyID, held uint64) {
+	for i, s := range offered {
+		e := h.store.get(s.id)
+		switch {
+		case !slices.Contains(settled, s.id) || e != nil && e.version != s.version: // written again since
+		case held&(1<<i) != 0:
+			h.conclude(s.id, nil)
+		default:
+			h.conclude(s.id, fmt.Errorf("%w: the line's owner has no room for it, or it has expired", ErrOverloaded))
+		}
+	}
+}
+
+func (h *handOver) conclude(id keyID, err error) {
+	var waiting []*confirmation
+	h.confirms = slices.DeleteFunc(h.confirms, func(c *confirmation) bool {
+		if c.id == id {
+			waiting = append(waiting, c)
+		}
+		return c.id == id
+	})
+	for _, c := range waiting {
+		c.done(err)
+	}
+}

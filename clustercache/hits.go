@@ -1,0 +1,101 @@
+package clustercache
+
+import (
+	"slices"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// hits is queued propagation. A read refreshes the key's place in the LRU order
+// of every replica, lazily: hits merge per key, and cross one cluster per flush.
+type hits struct {
+	*env
+	queue  []queuedHit
+	number uint16
+	seen   recent[hit, struct{}]
+	timer  gea.Timer
+	turn   int // rotates the clusters that a flush's budget reaches
+}
+
+type queuedHit struct {
+	hit
+	from [2]psmw.ID // the clusters that have it already
+}
+
+func newHits(e *env) *hits {
+	h := &hits{env: e, number: uint16(e.loop.Rand().Uint32()), queue: make([]queuedHit, 0, maxHits)}
+	h.timer = gea.After(e.loop, gea.Jitter(e.loop, flushEvery), h.flush)
+	return h
+}
+
+// read queues a hit of this node.
+func (h *hits) read(id keyID) {
+	if len(h.queue) < maxHits && h.layout.connected() {
+		h.number++
+		h.add(queuedHit{hit: hit{id, h.self, h.number}})
+	}
+}
+
+func (h *hits) add(q queuedHit) {
+	if len(h.queue) < maxHits && !slices.ContainsFunc(h.queue, func(o queuedHit) bool { return o.id == q.id }) {
+		h.queue = append(h.queue, q)
+	}
+}
+
+// ride takes up to room of this node's own hits, to go with a direct propagation.
+func (h *hits) ride(room int) (riders hitList) {
+	h.queue = slices.DeleteFunc(h.queue, func(q queuedHit) bool {
+		if q.origin != h.self || len(riders) >= room {
+			return false
+		}
+		riders = append(riders, q.hit)
+		return true
+	})
+	return riders
+}
+
+func (h *hits) refresh(list hitList) {
+	for _, one := range list {
+		if e := h.store.get(one.id); e != nil {
+			h.store.touch(e, h.now())
+		}
+	}
+}
+
+// heardHits takes a flush. Gateways and the ends of bridges queue it for their other clusters.
+func (h *hits) heardHits(msg psmw.Message, list *hitList) {
+	h.refresh(*list)
+	if len(h.cell.Crossings()) == 0 {
+		return
+	}
+	for _, one := range *list {
+		if _, seen := h.seen.values[one]; !seen && one.origin != h.self {
+			h.seen.put(one, struct{}{}, maxSeenHits)
+			h.add(queuedHit{one, [2]psmw.ID{msg.Via, msg.Cluster}})
+		}
+	}
+}
+
+func (h *hits) flush() {
+	h.timer.Reset(flushEvery)
+	if len(h.queue) == 0 || !h.layout.connected() {
+		return
+	}
+	targets := append([]psmw.ID{h.layout.views[0].Head}, h.cell.Crossings()...)
+	for budget, left := flushBudget, len(targets); budget > 0 && left > 0; left-- {
+		h.turn++
+		target := targets[h.turn%len(targets)]
+		var list hitList
+		for _, q := range h.queue {
+			if !slices.Contains(q.from[:], target) {
+				list = append(list, q.hit)
+			}
+		}
+		if len(list) > 0 {
+			h.send(route{cluster: target}, psmw.Bulk, &list)
+			budget--
+		}
+	}
+	h.queue = h.queue[:0]
+}

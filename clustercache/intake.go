@@ -1,0 +1,122 @@
+package clustercache
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/cellcache/cellcache/consistenthash"
+)
+
+// source is how a line reached this node.
+type source uint8
+
+const (
+	fromWriter source = iota // a direct propagation
+	fromAnswer               // the answer to somebody's query
+	fromCopy                 // a session, or repair from a replica in this cluster
+	fromRepair               // repair that brings the cluster something new
+)
+
+// intake is the one way into the store for lines from other nodes. The last
+// write wins, and whatever wins is remembered as long as the loser could live.
+type intake struct {
+	*env
+	assembler *assembler
+	watchers  *watchers
+	unheard   func() bool  // whether writes of ours wait to be sent
+	stored    func(*entry) // is told of each entry that is new or changed
+	repaired  func(residue uint8)
+}
+
+// takeAll takes the lines of a message, and returns how many it stored.
+func (in *intake) takeAll(ls lines, age time.Duration, src source, from route) (stored uint64) {
+	for _, l := range ls {
+		if in.take(l.aged(age), src, from) {
+			stored++
+		}
+	}
+	return stored
+}
+
+// take merges one line, and reports whether it was stored. A large value is
+// fetched from where the line came, and taken once it is whole.
+func (in *intake) take(l wireLine, src source, from route) bool {
+	if in.clock.behind(l.Version.Time) > restampAbove && in.unheard() {
+		// Our writes cannot be ordered against this one before a beacon has set
+		// our clock. Repair brings it again.
+		return false
+	}
+	in.clock.observe(l.Version.Time)
+
+	id, r := idOf(l.Key), consistenthash.Residue(l.Key)
+	old := in.store.get(id)
+	if old != nil && !l.Version.After(old.version) {
+		in.outlive(old, l.keep, r)
+		return false
+	}
+	wanted := old != nil || in.layout.owned.Has(r) && (src < fromCopy || l.Version.Time > in.store.floor())
+	if l.large() {
+		if wanted || in.watchers.await(l, src) {
+			in.assembler.begin(l, src, from)
+		}
+		return false
+	}
+	stored := wanted && in.put(l, id, r, old)
+	if stored && src == fromRepair {
+		in.repaired(r)
+	}
+	in.assembler.overtaken(id, l)
+	in.watchers.tell(l, src)
+	return stored
+}
+
+func (in *intake) put(l wireLine, id keyID, r uint8, old *entry) bool {
+	now := in.now()
+	e := newEntry(l.Line, id, r, now, l.keep)
+	e.value = bytes.Clone(l.Value)
+	if old != nil {
+		e.keep = max(e.keep, old.keep)
+	}
+	if !in.store.fits(e.cost(), old) {
+		if old != nil {
+			in.store.remove(old) // better a miss than a value known to be stale
+		}
+		in.store.evicted = max(in.store.evicted, l.Version.Time)
+		return false
+	}
+	in.store.put(e, now)
+	in.stored(e)
+	return true
+}
+
+// outlive keeps e for as long as a version that it beats is still about.
+func (in *intake) outlive(e *entry, keep time.Duration, r uint8) {
+	now := in.now()
+	// The margin keeps time in transit from adding up, as copies go to and fro.
+	if until := now + keep; until > max(e.keep, now)+time.Second {
+		wasGhost := e.state == ghost
+		in.store.change(e, now, func() { e.keep = until })
+		if wasGhost {
+			in.stored(e)
+			in.repaired(r)
+		}
+	}
+}
+
+// lacks reports whether repair should bring this version.
+func (in *intake) lacks(s stamp) bool {
+	if in.assembler.has(s) {
+		return false
+	}
+	if e := in.store.get(s.id); e != nil {
+		return e.state == ghost || s.version.After(e.version) // a ghost learns how long it is needed
+	}
+	return s.version.Time > in.store.floor()
+}
+
+func newEntry(l Line, id keyID, r uint8, now, keep time.Duration) *entry {
+	return &entry{
+		key: l.Key, value: l.Value, meta: l.Meta, id: id, version: l.Version, residue: r,
+		expires: now + l.TTL, keep: now + max(keep, l.TTL), scope: l.Scope, pinned: l.Pinned, deleted: l.Deleted,
+	}
+}

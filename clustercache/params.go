@@ -1,0 +1,135 @@
+package clustercache
+
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// Limits of the protocol. Every implementation must keep them.
+const (
+	MaxKey   = 250     // bytes
+	MaxValue = 1 << 20 // bytes
+	MaxMeta  = 255     // bytes
+
+	// MaxTTL is the longest lifetime, and so the time for which a delete is
+	// remembered. The shortest is a millisecond.
+	MaxTTL = 24 * time.Hour
+
+	port         psmw.Port = 1
+	fragmentSize           = 1024
+	maxLine                = psmw.MaxPayload - 16 // encoded; a larger one travels in fragments
+	auditEvery             = 8 * time.Second      // of logical time; no shorter than a client's beacon interval
+)
+
+// Defaults.
+const (
+	DefaultTTL    = 10 * time.Minute
+	DefaultMemory = 16 << 20 // bytes
+	MinMemory     = 16 << 10 // bytes
+)
+
+// Bounds of the tables, each with what gives way.
+const (
+	maxOutbox     = 4096 // the writer is told to wait
+	maxQueries    = 1024 // keys being asked for, and readers of each; the reader is told to wait
+	maxAnswers    = 256  // the new answer; the asker repeats
+	maxListings   = 16   // the caller is told to wait
+	maxConfirms   = 4096 // the caller is told to wait
+	maxHits       = 76   // one message; the new hit, which only costs LRU accuracy
+	maxSeenHits   = 4096 // the oldest
+	maxTold       = 4096 // the oldest; a watcher may then see a change twice
+	maxStreams    = 4    // the oldest finished session, or else the new one
+	maxPulls      = 128  // the new pull; the next audit asks again
+	maxAssemblies = 1024 // the new value; repair brings it later
+	maxFeeds      = 16   // the new request for fragments; the asker repeats
+	maxRivalPlans = 16   // the newest earlier plan that members report
+)
+
+// The store.
+const (
+	entryOverhead = 224 // bytes: an entry and its slot in the index
+	guardEvery    = time.Second
+	stepLines     = 512  // lines that one callback may expire or evict
+	scanLines     = 4096 // lines that one callback may look at
+)
+
+// Plans.
+const (
+	planQuiet      = 600 * time.Millisecond // members must have stopped coming for this long,
+	planLatest     = 3 * time.Second        // but the plan waits no longer than this
+	growAfter      = 3 * time.Second        // a cluster must have earned another bucket for this long
+	shrinkAfter    = 45 * time.Second       // and have been short of members for this long
+	matchFor       = 12 * time.Second       // a new head goes on matching while stragglers arrive
+	rebalanceEvery = time.Minute
+	loadHalfLife   = 5 // rebalancings
+)
+
+// Queries and hand-over.
+const (
+	queryTimeout = 3 * time.Second
+	doubtFor     = 600 * time.Millisecond // an answer from a node that is not in sync waits for a better one
+	handOverFor  = time.Minute            // a former owner's answers count for this long at most
+	offerAfter   = 2 * time.Second        // new owners get this long for their session
+	flushEvery   = 10 * time.Second       // queued hits
+	flushBudget  = 4                      // messages in one flush
+)
+
+// Time.
+const (
+	restampAbove = 100 * time.Millisecond // a smaller jump is drift
+	downtimeFor  = 30 * time.Second       // after first contact, a jump tells how long we were off
+)
+
+// Repair.
+const (
+	leafLines     = 8                // a range of up to this many lines is listed, not split
+	runningPulls  = 2                // so that one poor link does not hold up the others
+	requestTries  = 10               // of any request to one owner
+	wasteRate     = 25               // bytes a second that full stores may spend on comparing everything
+	auditPause    = 40 * time.Second // at most, between repairs of a lasting difference
+	fullPause     = 2 * time.Minute  // the same where a store is full, and a difference is normal
+	newsRepeats   = 3
+	newsRepeatGap = time.Second
+)
+
+// syncLossLimits is the share of a session that a receiver may lose, by attempt.
+var syncLossLimits = [...]float64{0.1, 0.3, 1}
+
+// Params are what tells one profile from another.
+type Params struct {
+	// PlanPerClient has the head send each plan once for every client.
+	PlanPerClient bool
+	// PlanCatchUp has a member ask for a plan that it missed.
+	PlanCatchUp bool
+
+	// SyncWaitRounds is the wait between a session's request and its start. With
+	// zero it is only as long as the standbys take.
+	SyncWaitRounds int
+	// SyncRequests is how often a request goes unanswered before there is nothing to fetch.
+	SyncRequests int
+	// SyncCopies is how often start and end are sent.
+	SyncCopies int
+	// SyncSelective has only the missing bundles sent again, not the whole session.
+	SyncSelective bool
+
+	// NegativeAnswers has owners take turns to answer, and say when a key is not there.
+	NegativeAnswers bool
+	// RepeatQueries asks again, and ever more widely, until the time-out.
+	RepeatQueries bool
+	// Repair compares digests, and has former owners hand their lines over.
+	Repair bool
+}
+
+// Default returns the parameters that users run.
+func Default() Params {
+	return Params{
+		PlanCatchUp: true, SyncRequests: 3, SyncCopies: 1, SyncSelective: true,
+		NegativeAnswers: true, RepeatQueries: true, Repair: true,
+	}
+}
+
+// Classic returns the parameters of the published design.
+func Classic() Params {
+	return Params{PlanPerClient: true, SyncWaitRounds: 10, SyncRequests: 1, SyncCopies: 2}
+}

@@ -1,0 +1,223 @@
+package clustercache
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/consistenthash"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// propagator makes this node's writes, and spreads them and those of others.
+//
+// A write is stored here first, whoever owns it. Its id waits in the outbox until
+// there is somebody to hear it and room on the air, so writes of one key merge.
+type propagator struct {
+	*env
+	intake   *intake
+	hits     *hits
+	handOver *handOver
+
+	outbox    []keyID // oldest first; may name entries that are gone or heard
+	inFlight  []*entry
+	timer     gea.Timer
+	connected bool // at some time. Before that this is a lone cache, free to evict its writes.
+}
+
+func newPropagator(e *env, in *intake, h *hits, ho *handOver) *propagator {
+	p := &propagator{env: e, intake: in, hits: h, handOver: ho}
+	p.timer = e.loop.NewTimer(p.drain)
+	return p
+}
+
+func (p *propagator) waiting() bool { return len(p.outbox) > 0 || len(p.inFlight) > 0 }
+
+// write stamps and stores l, whose value it keeps.
+func (p *propagator) write(l Line) (Version, error) {
+	now, id, keep := p.now(), idOf(l.Key), l.TTL
+	if local := p.store.get(id.local()); local != nil && (l.Scope != Local || l.Deleted) {
+		p.store.remove(local)
+	}
+	switch {
+	case l.Scope == Local:
+		id = id.local()
+	case l.Deleted:
+		keep = MaxTTL // an older version that we never saw may live that long
+	}
+	e, old := newEntry(l, id, consistenthash.Residue(l.Key), now, keep), p.store.get(id)
+	if err := p.admit(e, old); err != nil {
+		return Version{}, err
+	}
+	e.version = Version{p.clock.stamp(), p.self}
+	if l.Scope != Local {
+		if old != nil {
+			e.keep = max(e.keep, old.keep)
+		}
+		e.unheard = true
+		if p.connected {
+			e.protection = asUnheard
+		}
+		if old == nil || !old.unheard || slices.Contains(p.inFlight, old) {
+			p.enqueue(id)
+		}
+	}
+	p.store.put(e, now)
+	p.intake.stored(e)
+	written := wireLine{Line: e.line(now), size: len(e.value)}
+	p.intake.assembler.overtaken(id, written)
+	p.intake.watchers.tell(written, fromWriter)
+	return e.version, nil
+}
+
+func (p *propagator) admit(e, old *entry) error {
+	s := p.store
+	unheard := s.protected[asUnheard] + e.cost()
+	if old != nil && old.protection == asUnheard {
+		unheard -= old.cost()
+	}
+	var cause string
+	switch {
+	case e.cost() > s.limit/2:
+		return fmt.Errorf("%w: %d bytes is over half of this node's memory limit of %d", ErrTooLarge, len(e.value), s.limit)
+	case !s.fits(e.cost(), old):
+		cause = "pinned lines and unsent writes fill the store"
+	case !p.connected || e.scope == Local || unheard <= s.budget(asUnheard) && (len(p.outbox) < maxOutbox || !p.layout.connected()):
+		return nil
+	case p.layout.connected():
+		cause = "writes come faster than the air carries them"
+	default:
+		cause = "this node is cut off, and its unsent writes fill half of its memory"
+	}
+	p.counters.Overloads++
+	return fmt.Errorf("%w: %s", ErrOverloaded, cause)
+}
+
+// outboxBound allows for every entry that the store can hold, and as many that have gone.
+func (p *propagator) outboxBound() int { return 2*int(p.store.limit/entryOverhead) + 1 }
+
+func (p *propagator) enqueue(id keyID) {
+	if len(p.outbox) >= p.outboxBound() {
+		p.compact()
+	}
+	p.outbox = append(p.outbox, id)
+	p.wake()
+}
+
+// compact leaves each unheard entry in the outbox once.
+func (p *propagator) compact() {
+	listed := map[keyID]bool{}
+	p.outbox = slices.DeleteFunc(p.outbox, func(id keyID) bool {
+		e := p.store.get(id)
+		if e == nil || !e.unheard || listed[id] {
+			return true
+		}
+		listed[id] = true
+		return false
+	})
+}
+
+// wake sends what waits, if there is anybody to hear it.
+func (p *propagator) wake() {
+	if p.layout.connected() {
+		p.connected = true
+		if len(p.outbox) > 0 && !p.timer.Pending() {
+			p.timer.Reset(0)
+		}
+	}
+}
+
+func (p *propagator) drain() {
+	for steps := 0; len(p.outbox) > 0 && p.layout.connected(); steps++ {
+		if steps == 16 || p.cell.Congested(psmw.Prompt) {
+			p.timer.Reset(p.cell.Slot())
+			return
+		}
+		if m, entries, spreads := p.nextWrite(); len(entries) > 0 {
+			p.transmit(m, entries, spreads)
+		}
+	}
+}
+
+// nextWrite bundles writes from the front of the outbox that go the same way.
+// The others stay in the cluster: those of that scope, and large ones, which
+// adjacent clusters fetch once this one has them.
+func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
+	m = &write{}
+	for steps := 0; len(p.outbox) > 0 && steps < stepLines; steps++ {
+		if e := p.store.get(p.outbox[0]); e != nil && e.unheard && !slices.Contains(entries, e) {
+			l := wireLineOf(e, p.now())
+			far := l.Scope == Mesh && !l.large()
+			if len(entries) > 0 && far != spreads || !m.lines.add(l) {
+				break
+			}
+			entries, spreads = append(entries, e), far
+		}
+		p.outbox = p.outbox[1:]
+	}
+	if spreads {
+		m.hits = p.hits.ride((maxLine - m.lines.encodedSize()) / hitSize)
+	}
+	return m, entries, spreads
+}
+
+func (p *propagator) transmit(m *write, entries []*entry, spreads bool) {
+	home := p.layout.views[0].Cluster
+	packet := p.packet(within(home.Head), psmw.Prompt, m)
+	packet.Done = func(missing []psmw.ID) {
+		lone := len(home.Members) == 1 && len(missing) >= len(home.Adjacent) && spreads
+		p.landed(m, entries, !lone && !slices.Contains(missing, home.Head))
+	}
+	send := p.cell.Propagate
+	if !spreads {
+		send = p.cell.BroadcastReliably
+	}
+	p.inFlight = append(p.inFlight, entries...)
+	if send(packet) != nil {
+		p.landed(m, entries, false)
+	}
+}
+
+// landed ends the flight of some writes. Those that nobody took over wait for another.
+func (p *propagator) landed(m *write, entries []*entry, heard bool) {
+	for i, e := range entries {
+		at := slices.Index(p.inFlight, e)
+		p.inFlight = slices.Delete(p.inFlight, at, at+1)
+		switch {
+		case p.store.get(e.id) != e || e.version != m.lines[i].Version: // overwritten or restamped
+		case heard:
+			p.store.change(e, p.now(), func() { e.unheard = false })
+			p.intake.stored(e)
+			p.handOver.wrote(e, m.lines[i].large())
+			if m.lines[i].large() {
+				p.intake.repaired(e.residue)
+			}
+		default:
+			p.timer.Reset(time.Second)
+			p.enqueue(e.id)
+		}
+	}
+}
+
+// restamp moves the writes that nobody has heard along with a jump of the
+// clock, so that they keep their true place among the writes of others.
+func (p *propagator) restamp(by time.Duration) {
+	for _, e := range p.inFlight {
+		p.enqueue(e.id)
+	}
+	p.compact()
+	for _, id := range p.outbox {
+		if e := p.store.get(id); !e.restored {
+			p.store.change(e, p.now(), func() { e.version.Time += by.Microseconds() })
+			p.intake.stored(e)
+		}
+	}
+}
+
+// heardWrite takes a direct propagation, and lets it go on.
+func (p *propagator) heardWrite(msg psmw.Message, m *write) {
+	msg.Forward()
+	p.intake.takeAll(m.lines, msg.Age, fromWriter, back(msg))
+	p.hits.refresh(m.hits)
+}

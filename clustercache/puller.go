@@ -1,0 +1,231 @@
+package clustercache
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// A pullOrder asks for the lines of some residues that this node lacks.
+type pullOrder struct {
+	from     route // with no addressee, the owners of that cluster
+	residues residues
+	mutual   bool // the other side shall pull from us as well
+	fresh    bool // what it brings may be new to this cluster
+	routine  bool // it may leave out what full stores have evicted
+	done     func(sure bool)
+}
+
+// puller is the asking side of repair. A pull walks down a tree of digests to
+// the spans that differ, and fetches the lines that are newer there, so its cost
+// follows the difference. It has one request out at a time.
+type puller struct {
+	*env
+	intake *intake
+	pulls  []*pull // the first runningPulls of them run
+
+	// Full stores always differ, and comparing all they hold costs much and
+	// brings little. After such a pull, routine ones are thrifty until then.
+	thoroughAt time.Duration
+}
+
+type pull struct {
+	pullOrder
+	call    *call // nil until it runs
+	thrifty bool
+	since   int64
+
+	spans   []span  // still to compare
+	claimed []span  // in the probe that is out
+	wanted  []stamp // still to fetch from owner
+	owner   psmw.ID
+	owned   residues // by owner
+	unsure  bool     // some owner was not in sync, or did not answer
+	wasted  int      // bytes of findings that led to nothing
+}
+
+func (p *puller) add(o pullOrder) {
+	for _, queued := range p.pulls {
+		if queued.call == nil && queued.from == o.from && queued.done == nil {
+			queued.residues, queued.done = queued.residues.Union(o.residues), o.done
+			queued.mutual, queued.fresh = queued.mutual || o.mutual, queued.fresh || o.fresh
+			queued.routine = queued.routine && o.routine
+			return
+		}
+	}
+	if !o.residues.Empty() && len(p.pulls) < maxPulls {
+		p.pulls = append(p.pulls, &pull{pullOrder: o})
+		p.schedule()
+	} else if o.done != nil {
+		o.done(false)
+	}
+}
+
+func (p *puller) schedule() {
+	for _, job := range p.pulls[:min(len(p.pulls), runningPulls)] {
+		if job.call != nil {
+			continue
+		}
+		p.counters.RepairRounds++
+		if job.thrifty = job.routine && p.now() < p.thoroughAt; job.thrifty {
+			job.since = p.store.floor()
+		}
+		for r := range job.residues.Intersect(p.layout.owned).All() {
+			job.spans = append(job.spans, span{residue: r})
+		}
+		job.call = newCall(p.env, func() { p.step(job) })
+		job.call.next()
+		job.call.attempt = -1
+		job.call.timer.Reset(0)
+	}
+}
+
+// step sends the pull's next request, or repeats the last.
+func (p *puller) step(job *pull) {
+	if job.call.attempt == 0 {
+		job.wanted = slices.DeleteFunc(job.wanted, func(s stamp) bool { return !p.intake.lacks(s) })
+	}
+	v := p.layout.view(job.from.via)
+	reachable := v != nil && (job.from.cluster == v.Head || slices.Contains(v.Adjacent, job.from.cluster) || job.call.attempt < 3)
+	switch {
+	case !reachable || job.call.exhausted():
+		job.unsure = true
+		p.finish(job)
+	case len(job.wanted) > 0:
+		m := &fetch{number: job.call.number, fresh: job.fresh}
+		for _, s := range job.wanted[:min(len(job.wanted), maxFetched)] {
+			m.ids = append(m.ids, s.id)
+		}
+		job.call.request(job.from.towards(job.owner), psmw.Bulk, m)
+	case len(job.spans) > 0:
+		p.probe(job, v)
+	default:
+		p.finish(job)
+	}
+}
+
+func (p *puller) probe(job *pull, v *view) {
+	m := &probe{
+		number: job.call.number, attempt: uint8(job.call.attempt),
+		mutual: job.mutual, thrifty: job.thrifty, since: job.since,
+	}
+	if job.call.attempt == 0 {
+		job.claimed = p.nextSpans(job)
+	}
+	for _, s := range job.claimed {
+		m.claims = append(m.claims, claim{s, p.store.digestOf(s, job.since)})
+	}
+	to := job.from
+	switch {
+	case to.to != 0:
+	case job.owned.Has(m.claims[0].residue) && job.call.attempt < 2:
+		to.to = job.owner
+	case to.cluster == v.Head:
+		to.to = v.pick(m.claims[0].residue, p.self, job.call.attempt)
+	}
+	job.call.request(to, psmw.Bulk, m)
+}
+
+// nextSpans stays with the last owner while there is anything to ask it.
+func (p *puller) nextSpans(job *pull) (spans []span) {
+	stay := slices.ContainsFunc(job.spans, func(s span) bool { return job.owned.Has(s.residue) })
+	scanned := 0
+	for _, s := range job.spans {
+		if stay && !job.owned.Has(s.residue) {
+			continue
+		}
+		if s.depth > 0 || job.since > 0 {
+			scanned += p.store.residues[s.residue].replicated
+		}
+		if spans = append(spans, s); len(spans) == maxClaims || scanned > scanLines {
+			break
+		}
+	}
+	return spans
+}
+
+func (p *puller) answered(msg psmw.Message, number uint16) *pull {
+	for _, job := range p.pulls {
+		if msg.To == p.self && job.call != nil && job.call.number == number {
+			return job
+		}
+	}
+	return nil
+}
+
+func (p *puller) heardFindings(msg psmw.Message, m *findings) {
+	job := p.answered(msg, m.number)
+	if job == nil || m.handled > len(job.claimed) || len(job.claimed) == 0 {
+		return
+	}
+	job.owner, job.owned, job.unsure = msg.Origin, m.owned, job.unsure || !m.sure
+	if m.floor > job.since {
+		job.since = min(m.floor+auditEvery.Microseconds(), latestTime) // ahead, since its floor goes on rising
+	} else {
+		p.descend(job, m, len(msg.Payload))
+	}
+	job.claimed = nil
+	job.call.next()
+	p.step(job)
+}
+
+// descend replaces the spans that were compared by those below them that differ.
+func (p *puller) descend(job *pull, m *findings, size int) {
+	compared := job.claimed[:m.handled]
+	job.spans = slices.DeleteFunc(job.spans, func(s span) bool {
+		if m.owned.Has(s.residue) {
+			return slices.Contains(compared, s)
+		}
+		// Nobody else will be asked for it, or it would be asked for without end.
+		return job.from.to != 0 || s == job.claimed[0] && m.owned.Empty()
+	})
+	var deeper []span
+	for _, d := range m.differences {
+		s := compared[d.claim]
+		if len(d.children) > 0 && s.depth < maxDepth {
+			ours, _ := p.store.split(s, job.since)
+			for i, theirs := range d.children {
+				if theirs != 0 && theirs != ours[i] {
+					deeper = append(deeper, s.child(i))
+				}
+			}
+		}
+		for _, st := range d.stamps {
+			if p.intake.lacks(st) {
+				job.wanted = append(job.wanted, st)
+				size -= 4 * stampSize
+			}
+		}
+	}
+	job.spans = append(deeper, job.spans...) // depth first keeps the list short
+	if len(m.differences) > 0 {
+		job.wasted += size
+	}
+}
+
+func (p *puller) heardLines(msg psmw.Message, m *lineList) {
+	src := fromCopy
+	if m.fresh {
+		src = fromRepair
+	}
+	p.counters.RepairedLines += p.intake.takeAll(m.lines, msg.Age, src, back(msg))
+	if job := p.answered(msg, m.number); job != nil && m.handled > 0 && len(job.wanted) > 0 {
+		job.wanted = job.wanted[min(m.handled, len(job.wanted)):]
+		job.call.next()
+		p.step(job)
+	}
+}
+
+func (p *puller) finish(job *pull) {
+	job.call.next()
+	p.pulls = slices.DeleteFunc(p.pulls, func(o *pull) bool { return o == job })
+	if !job.thrifty && job.wasted > 0 {
+		p.thoroughAt = max(p.thoroughAt, p.now()+time.Duration(min(job.wasted/wasteRate, math.MaxUint16))*time.Second)
+	}
+	p.schedule()
+	if job.done != nil {
+		job.done(!job.unsure)
+	}
+}

@@ -1,0 +1,209 @@
+package clustercache
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/cellcache/cellcache/consistenthash"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// Attempts from which a query goes further than the owners in this cluster.
+const (
+	askHolders  = 1 // any member that holds the line answers
+	askInRange  = 2 // and so does any node in range
+	askAdjacent = 3 // and one adjacent cluster at a time is asked
+)
+
+// querier reads keys that this node cannot answer for alone.
+//
+// The first answer from a node that is in sync settles a query. Other answers
+// count if no such answer comes, as happens while a cluster reorganises.
+type querier struct {
+	*env
+	assembler *assembler
+	hits      *hits
+	pending   map[keyID]*pendingQuery
+}
+
+type pendingQuery struct {
+	key      string
+	id       keyID
+	residue  uint8
+	readers  []func(Line, error)
+	timer    gea.Timer
+	began    time.Duration
+	attempt  int
+	doubtful bool // a node that is not in sync has answered
+
+	best     wireLine // the newest line in any answer
+	bestAt   time.Duration
+	bestFrom route
+}
+
+// hit returns the live line, if this node may answer for it alone.
+func (q *querier) hit(key string) (Line, bool) {
+	now := q.now()
+	e := q.store.find(key, now)
+	if e == nil || !e.liveAt(now) || !q.decides(e) {
+		return Line{}, false
+	}
+	q.counters.LocalHits++
+	// Once in a flush interval is enough, and keeps the queue out of the hot path.
+	if e.usedAt/flushEvery != now/flushEvery || !e.read {
+		if e.read = true; e.scope != Local {
+			q.hits.read(e.id)
+		}
+	}
+	q.store.touch(e, now)
+	return e.line(now), true
+}
+
+func (q *querier) decides(e *entry) bool {
+	return e.scope == Local || e.unheard || q.layout.owned.Has(e.residue)
+}
+
+func (q *querier) get(key string, done func(Line, error)) {
+	if l, ok := q.hit(key); ok {
+		done(l, nil)
+		return
+	}
+	id := idOf(key)
+	p := q.pending[id]
+	switch {
+	case p == nil && len(q.pending) < maxQueries:
+		p = &pendingQuery{key: key, id: id, residue: consistenthash.Residue(key), began: q.now(), readers: []func(Line, error){done}}
+		p.timer = q.loop.NewTimer(func() { q.ask(p) })
+		q.pending[id] = p
+		q.ask(p)
+	case p != nil && p.key == key && len(p.readers) < maxQueries:
+		p.readers = append(p.readers, done)
+	default:
+		q.counters.Overloads++
+		done(Line{}, fmt.Errorf("%w: %d reads wait for answers", ErrOverloaded, maxQueries))
+	}
+}
+
+// ask makes the next attempt, or ends the query if waiting will not improve it.
+func (q *querier) ask(p *pendingQuery) {
+	waited := q.now() - p.began
+	e := q.store.find(p.key, q.now())
+	if q.layout.owned.Has(p.residue) && q.layout.home() != nil {
+		p.doubtful = true
+	}
+	switch {
+	case q.layout.sure.Has(p.residue) && q.layout.home() != nil, e != nil && e.state != ghost && q.decides(e),
+		p.doubtful && waited >= max(doubtFor, 40*q.hop(0)), waited >= queryTimeout && e != nil:
+		q.conclude(p)
+		return
+	case waited >= queryTimeout:
+		if p.doubtful {
+			q.conclude(p)
+			return
+		}
+		q.counters.Unanswered++
+		q.finish(p, Line{}, fmt.Errorf("%w within %v", ErrNoAnswer, queryTimeout))
+		return
+	}
+	p.timer.Reset(queryTimeout - waited)
+	q.transmit(p)
+}
+
+func (q *querier) transmit(p *pendingQuery) {
+	m := &query{attempt: uint8(min(p.attempt, math.MaxUint8)), key: p.key}
+	home, where := q.layout.home(), route{}
+	if home != nil {
+		where = within(home.Head)
+		if p.attempt >= askInRange && p.attempt%2 == 0 {
+			q.send(route{}, psmw.Prompt, m)
+		}
+		if p.attempt >= askAdjacent && p.attempt%2 == 1 && len(home.Adjacent) > 0 {
+			q.send(route{via: home.Head, cluster: home.Adjacent[p.attempt/2%len(home.Adjacent)]}, psmw.Prompt, m)
+		}
+		if p.attempt == askAdjacent+2 && !p.doubtful {
+			q.cell.Suspect(home.Head)
+		}
+	}
+	p.attempt++
+	if !q.params.RepeatQueries {
+		q.send(where, psmw.Prompt, m)
+		return
+	}
+	attempt := p.attempt
+	again := func() {
+		if q.pending[p.id] == p && p.attempt == attempt {
+			wait := q.hop(where.via) * time.Duration(min(6+3*attempt*attempt, 80))
+			p.timer.Reset(min(wait+gea.Jitter(q.loop, wait/4), p.began+queryTimeout-q.now()))
+		}
+	}
+	again() // a head that has gone would hold the message for long
+	if attempt > 1 && q.cell.Congested(psmw.Prompt) {
+		return
+	}
+	q.send(where, psmw.Prompt, m)
+}
+
+func (q *querier) heardAnswer(msg psmw.Message, m *answer) {
+	p := q.pending[m.id]
+	if p == nil || m.found && m.line.Key != p.key {
+		return
+	}
+	if m.found && m.line.Version.After(p.best.Version) {
+		p.best, p.bestAt, p.bestFrom = m.line.aged(msg.Age), q.now(), back(msg)
+		p.best.Value = bytes.Clone(p.best.Value)
+	}
+	// Another cluster cannot say what is not in this one.
+	if m.sure && (m.found || msg.Cluster != 0 && msg.Via == msg.Cluster) {
+		q.conclude(p)
+	} else {
+		p.doubtful = true
+	}
+}
+
+// conclude takes the newer of the best answer and what this node holds, so
+// that a writer reads its own write.
+func (q *querier) conclude(p *pendingQuery) {
+	now := q.now()
+	best := p.best.aged(now - p.bestAt)
+	if e := q.store.find(p.key, now); e != nil && !best.Version.After(e.version) {
+		best = wireLine{Line: e.line(now)}
+	}
+	if best.large() {
+		q.assembler.begin(best, fromAnswer, p.bestFrom)
+	}
+	readers := q.end(p)
+	if q.assembler.await(p.id, best.Version, best.large(), func(l Line, err error) { q.tell(p.id, readers, l, err) }) {
+		return
+	}
+	if best.large() {
+		q.tell(p.id, readers, Line{}, fmt.Errorf("%w: no room to assemble a value of %d bytes", ErrOverloaded, best.size))
+		return
+	}
+	q.tell(p.id, readers, best.Line, nil)
+}
+
+func (q *querier) finish(p *pendingQuery, l Line, err error) { q.tell(p.id, q.end(p), l, err) }
+
+func (q *querier) end(p *pendingQuery) []func(Line, error) {
+	p.timer.Stop()
+	delete(q.pending, p.id)
+	return p.readers
+}
+
+func (q *querier) tell(id keyID, readers []func(Line, error), l Line, err error) {
+	switch {
+	case err != nil:
+	case l.TTL > 0:
+		q.counters.RemoteHits++
+		q.hits.read(id)
+	default:
+		q.counters.Misses++
+		l, err = Line{}, ErrNotFound
+	}
+	for _, done := range readers {
+		done(l, err)
+	}
+}

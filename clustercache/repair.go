@@ -1,0 +1,129 @@
+package clustercache
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// repair decides when this node pulls from whom. It pulls when it has moved or
+// gained residues, when its cluster meets another, when an audit has found a
+// difference, and when a replica has news. What a pull brings is news in turn,
+// so a healed partition spreads from cluster to cluster without waiting.
+type repair struct {
+	*env
+	puller  *puller
+	syncing func() residues // those that a session is still to bring
+
+	fresh     [newsRepeats]residues // by the times that they have been announced
+	newsTimer gea.Timer
+}
+
+func newRepair(e *env, p *puller) *repair {
+	r := &repair{env: e, puller: p}
+	r.newsTimer = e.loop.NewTimer(r.announce)
+	return r
+}
+
+// verify takes set out of sync until it has been compared with another owner in
+// v. If that one is not in sync either, the adjacent clusters are asked too.
+func (r *repair) verify(v *view, set residues) {
+	if set.Empty() {
+		return
+	}
+	settle := func(bool) {
+		r.layout.sure = r.layout.sure.Union(set.Intersect(r.layout.owned).Minus(r.syncing()))
+	}
+	if !r.params.Repair {
+		settle(true)
+		return
+	}
+	r.layout.sure = r.layout.sure.Minus(set)
+	widen := func(sure bool) {
+		if sure || len(v.Adjacent) == 0 {
+			settle(sure)
+			return
+		}
+		other := v.Adjacent[r.loop.Rand().IntN(len(v.Adjacent))]
+		r.puller.add(pullOrder{from: route{via: v.Head, cluster: other}, residues: set, fresh: true, done: settle})
+	}
+	if v.pick(first(set), r.self, 0) == 0 {
+		widen(false)
+		return
+	}
+	r.puller.add(pullOrder{from: within(v.Head), residues: set, mutual: true, done: widen})
+}
+
+// met has each bucket's lead pull from a cluster that has just become adjacent.
+// That cluster does the same.
+func (r *repair) met(v *view, other psmw.ID) {
+	if r.params.Repair && v.leads(r.self) {
+		gea.After(r.loop, 200*time.Millisecond+gea.Jitter(r.loop, 300*time.Millisecond), func() {
+			r.puller.add(pullOrder{from: route{via: v.Head, cluster: other}, residues: v.owned, fresh: true})
+		})
+	}
+}
+
+func (r *repair) heardCompare(cluster, to psmw.ID, m *compare) {
+	v := r.layout.view(cluster)
+	if v == nil || !r.params.Repair {
+		return
+	}
+	if m.cluster == cluster && to == r.self || m.cluster != cluster && v.leads(r.self) {
+		r.puller.add(pullOrder{from: route{cluster, m.cluster, m.node}, residues: v.owned, mutual: true, fresh: true, routine: true})
+	}
+}
+
+// repaired notes that a residue has a line which the neighbours may lack.
+func (r *repair) repaired(residue uint8) {
+	if !r.params.Repair {
+		return
+	}
+	if r.fresh[0].Empty() {
+		r.newsTimer.Reset(150 * time.Millisecond)
+	}
+	r.fresh[0] = r.fresh[0].With(residue)
+}
+
+func (r *repair) announce() {
+	var all residues
+	for _, set := range r.fresh {
+		all = all.Union(set)
+	}
+	copy(r.fresh[1:], r.fresh[:])
+	if r.fresh[0] = (residues{}); all.Empty() {
+		return
+	}
+	r.newsTimer.Reset(newsRepeatGap)
+	for _, v := range r.layout.views {
+		m := &news{residues: all.Intersect(v.owned)}
+		for residue := range m.residues.All() {
+			m.digests = append(m.digests, r.store.residues[residue].digest)
+		}
+		if len(m.digests) == 0 {
+			continue
+		}
+		r.send(within(v.Head), psmw.Bulk, m)
+		if v.leads(r.self) { // any other owner's news reaches the lead first
+			for _, other := range v.Adjacent {
+				r.send(route{via: v.Head, cluster: other}, psmw.Bulk, m)
+			}
+		}
+	}
+}
+
+func (r *repair) heardNews(msg psmw.Message, m *news) {
+	v := r.layout.view(msg.Cluster)
+	if v == nil || !r.params.Repair || msg.Via != msg.Cluster && !v.leads(r.self) {
+		return
+	}
+	var differing residues
+	for i, residue := range slices.Collect(m.residues.All()) {
+		if v.owned.Has(residue) && r.store.residues[residue].digest != m.digests[i] {
+			differing = differing.With(residue)
+		}
+	}
+	r.puller.add(pullOrder{from: back(msg), residues: differing, fresh: true, routine: r.store.floor() > 0})
+}

@@ -1,0 +1,108 @@
+package clustercache
+
+import "github.com/cellcache/cellcache/psmw"
+
+// responder is the answering side of repair and hand-over. It keeps no state.
+type responder struct {
+	*env
+	intake *intake
+	puller *puller
+}
+
+// serves returns the cluster in which this node is the one to answer about a residue, or nil.
+func (r *responder) serves(msg psmw.Message, residue, attempt uint8) *view {
+	v := r.layout.view(msg.Cluster)
+	if v != nil && (msg.To == r.self || msg.To == 0 && v.pick(residue, msg.Origin, int(attempt)) == r.self) {
+		return v
+	}
+	return nil
+}
+
+func (r *responder) heardProbe(msg psmw.Message, m *probe) {
+	if r.serves(msg, m.claims[0].residue, m.attempt) == nil {
+		return
+	}
+	reply := &findings{number: m.number, owned: r.layout.owned, sure: true}
+	if floor := r.store.floor(); m.thrifty && floor > m.since {
+		reply.floor = floor
+	} else if differing := r.examine(m, reply); m.mutual {
+		r.puller.add(pullOrder{from: back(msg), residues: differing, fresh: true, routine: m.thrifty || floor > 0})
+	}
+	r.send(back(msg), psmw.Bulk, reply)
+}
+
+// examine compares claims until the reply is full. It returns the residues in
+// which the asker has something else than we do.
+func (r *responder) examine(m *probe, reply *findings) (differing residues) {
+	room, scanned := psmw.MaxPayload-findingsFields, 0
+	for i, c := range m.claims {
+		if scanned > scanLines {
+			break
+		}
+		if reply.owned.Has(c.residue) {
+			reply.sure = reply.sure && r.layout.sure.Has(c.residue)
+			if c.depth > 0 || m.since > 0 || r.store.residues[c.residue].digest != c.digest {
+				scanned += r.store.residues[c.residue].replicated
+				d, differs := r.describe(c, m.since)
+				if d.claim = i; len(d.children)+len(d.stamps) > 0 {
+					if room -= d.encodedSize(); room < 0 {
+						break
+					}
+					reply.differences = append(reply.differences, d)
+				}
+				if differs && c.digest != 0 && c.depth == 0 {
+					differing = differing.With(c.residue)
+				}
+			}
+		}
+		reply.handled++
+	}
+	return differing
+}
+
+func (r *responder) describe(c claim, since int64) (d difference, differs bool) {
+	children, count := r.store.split(c.span, since)
+	var digest uint32
+	for _, child := range children {
+		digest ^= child
+	}
+	switch {
+	case digest == c.digest:
+		return d, false
+	case count > maxOffered && c.depth == maxDepth: // only keys made to collide get here
+	case count <= leafLines || count <= maxOffered && (c.digest == 0 || c.depth == maxDepth):
+		for e := range r.store.spanned(c.span, since) {
+			d.stamps = append(d.stamps, stamp{e.id, e.version})
+		}
+	default:
+		d.children = children[:]
+	}
+	return d, true
+}
+
+func (r *responder) heardFetch(msg psmw.Message, m *fetch) {
+	if msg.To == r.self {
+		reply := &lineList{number: m.number, fresh: m.fresh}
+		reply.handled = r.bundle(&reply.lines, m.ids)
+		r.send(back(msg), psmw.Bulk, reply)
+	}
+}
+
+func (r *responder) heardOffer(msg psmw.Message, m *offer) {
+	if r.serves(msg, m.residue, m.attempt) == nil || !r.layout.owned.Has(m.residue) {
+		return
+	}
+	reply := &receipt{number: m.number}
+	for i, s := range m.stamps {
+		e := r.store.get(s.id)
+		switch {
+		case r.intake.assembler.has(s):
+			reply.pending |= 1 << i
+		case e != nil && e.state != ghost && !s.version.After(e.version):
+			reply.held |= 1 << i
+		case r.intake.lacks(s):
+			reply.wanted |= 1 << i
+		}
+	}
+	r.send(back(msg), psmw.Prompt, reply)
+}

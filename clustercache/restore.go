@@ -1,0 +1,69 @@
+package clustercache
+
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/consistenthash"
+)
+
+// unsetClock is a logical time, in 2000, before which no node has had a date.
+const unsetClock = 946_684_800_000_000
+
+// restorer brings saved lines back, aged by the time that the node was off. A
+// machine without a clock learns that time only from its first neighbours.
+type restorer struct {
+	*env
+	propagator *propagator
+	restored   bool
+	metAt      time.Duration // when we first heard another node's time; zero until then
+}
+
+func (r *restorer) restore(records []Record, savedAt int64, downtime time.Duration) {
+	downtime = max(downtime, 0)
+	// This is no jump: nothing has been stamped with the time that it replaces.
+	r.clock.offset += max(min(savedAt+downtime.Microseconds(), latestTime)-r.clock.now(), 0)
+	for _, rec := range records {
+		l := wireLine{Line: rec.Line, keep: min(rec.Keep, MaxTTL)}
+		l.TTL = min(l.TTL, MaxTTL)
+		l = l.aged(downtime)
+		id := idOf(l.Key)
+		if l.Scope == Local {
+			id = id.local()
+		}
+		e, old := newEntry(l.Line, id, consistenthash.Residue(l.Key), r.now(), l.keep), r.store.get(id)
+		if old != nil && !e.version.After(old.version) || !r.store.fits(e.cost(), old) || e.version.Time > latestTime {
+			continue
+		}
+		e.restored, e.unheard, r.restored = true, rec.Unheard, true
+		r.clock.last = max(r.clock.last, e.version.Time)
+		if r.store.put(e, r.now()); e.unheard {
+			r.propagator.enqueue(id)
+		}
+	}
+}
+
+// met notes that another node's time has been heard.
+func (r *restorer) met() {
+	if r.metAt == 0 {
+		r.metAt = r.now() + 1
+	}
+}
+
+// jumped takes an early jump of the clock for downtime that the machine could not tell.
+func (r *restorer) jumped(by time.Duration) {
+	if !r.restored || r.metAt != 0 && r.now() > r.metAt+downtimeFor {
+		return
+	}
+	var restored []*entry
+	for residue := range consistenthash.Residues {
+		for e := range r.store.in(uint8(residue)) {
+			// A write from before this node ever knew the date says nothing about the jump.
+			if e.restored && !(e.version.Time < unsetClock && by > 365*24*time.Hour) {
+				restored = append(restored, e)
+			}
+		}
+	}
+	for _, e := range restored {
+		r.store.change(e, r.now(), func() { e.expires, e.keep = e.expires-by, e.keep-by })
+	}
+}

@@ -1,0 +1,260 @@
+package clustercache
+
+import (
+	"iter"
+	"time"
+
+	"github.com/cellcache/cellcache/consistenthash"
+)
+
+// store holds this node's entries within a byte limit, in one LRU order over
+// all residues. Every operation on one entry takes constant time.
+type store struct {
+	index    map[keyID]*entry
+	lru      list // least recently used first; without ghosts and protected entries
+	ghosts   list
+	residues [consistenthash.Residues]residue
+	wheel    map[int64]*list // by the second of their deadline
+	swept    int64           // the seconds before this are empty
+
+	limit, bytes int64
+	ghostBytes   int64
+	protected    [protections]int64 // bytes
+	lines        int                // live, and of users
+	locals       int
+	evictions    uint64
+
+	// evicted is the time of the newest version ever evicted. Repair offers a
+	// full store nothing older, so evicted lines do not come back.
+	evicted int64
+}
+
+type residue struct {
+	entries    list
+	digest     uint32
+	replicated int
+}
+
+func newStore(limit int64) *store {
+	return &store{index: map[keyID]*entry{}, wheel: map[int64]*list{}, limit: limit}
+}
+
+// get returns nil if there is no entry.
+func (s *store) get(id keyID) *entry { return s.index[id] }
+
+// find is get for a key, and prefers a live local line.
+func (s *store) find(key string, now time.Duration) *entry {
+	id := idOf(key)
+	if s.locals > 0 {
+		if e := s.index[id.local()]; e != nil && e.key == key && e.liveAt(now) {
+			return e
+		}
+	}
+	if e := s.index[id]; e != nil && e.key == key {
+		return e
+	}
+	return nil
+}
+
+func (s *store) in(r uint8) iter.Seq[*entry] { return s.residues[r].entries.all(byResidue) }
+
+func (s *store) digest(set consistenthash.Set) (digest uint32) {
+	for r := range set.All() {
+		digest ^= s.residues[r].digest
+	}
+	return digest
+}
+
+// occupied returns the residues of set that have anything to replicate.
+func (s *store) occupied(set consistenthash.Set) (occupied consistenthash.Set) {
+	for r := range set.All() {
+		if s.residues[r].replicated > 0 {
+			occupied = occupied.With(r)
+		}
+	}
+	return occupied
+}
+
+// floor is the time up to which the store takes no line that it lacks from
+// repair. It is zero while there is room.
+func (s *store) floor() int64 {
+	if s.bytes-s.ghostBytes < s.limit*3/4 {
+		return 0
+	}
+	return s.evicted
+}
+
+// budget is how many bytes may have a protection.
+func (s *store) budget(p protection) int64 {
+	return s.limit * [protections]int64{asPinned: 2, asReserved: 1, asUnheard: 4}[p] / 8
+}
+
+// fits reports whether an entry of that cost can replace old, which may be nil.
+func (s *store) fits(cost int64, old *entry) bool {
+	free := s.limit - s.protected[asPinned] - s.protected[asReserved] - s.protected[asUnheard]
+	if old != nil && old.protection != unprotected {
+		free += old.cost()
+	}
+	return cost <= min(free, s.limit/2)
+}
+
+// put replaces the entry of e's id, and evicts what it must. e has to fit.
+func (s *store) put(e *entry, now time.Duration) {
+	if old := s.index[e.id]; old != nil {
+		s.remove(old)
+	}
+	e.usedAt = now
+	s.age(e, now)
+	for s.bytes+e.cost() > s.limit && s.evict() {
+	}
+	s.index[e.id] = e
+	s.link(e)
+}
+
+func (s *store) remove(e *entry) {
+	s.unlink(e)
+	delete(s.index, e.id)
+}
+
+// change lets edit alter a stored entry, and keeps the lists and sums true.
+func (s *store) change(e *entry, now time.Duration, edit func()) {
+	s.unlink(e)
+	edit()
+	s.age(e, now)
+	if e.state == ghost && (e.scope == Local || now >= e.deadline()) {
+		delete(s.index, e.id)
+		return
+	}
+	s.link(e)
+}
+
+// age sets the state of an entry that is on no list.
+func (s *store) age(e *entry, now time.Duration) {
+	if e.state == live && now < e.expires {
+		return
+	}
+	e.value, e.meta, e.state = nil, "", marker
+	if now >= e.keep {
+		e.state, e.unheard = ghost, false
+	}
+}
+
+func (s *store) touch(e *entry, now time.Duration) {
+	e.usedAt = now
+	if e.state != ghost && e.protection == unprotected && s.lru.last != e {
+		s.lru.remove(byUse, e)
+		s.lru.push(byUse, e)
+	}
+}
+
+// evict drops a ghost, or else the least recently used entry. It reports false if there is none.
+func (s *store) evict() bool {
+	e := s.ghosts.first
+	if e == nil {
+		if e = s.lru.first; e == nil {
+			return false
+		}
+		s.evictions++
+		s.evicted = max(s.evicted, e.version.Time)
+	}
+	s.remove(e)
+	return true
+}
+
+// expire ages up to limit entries whose deadline has passed, and reports whether that was all.
+func (s *store) expire(now time.Duration, limit int) bool {
+	for second := int64(now / time.Second); ; s.swept++ {
+		if due := s.wheel[s.swept]; due != nil {
+			for e := range due.all(byDeadline) {
+				if e.deadline() > now {
+					continue
+				}
+				if limit--; limit < 0 {
+					return false
+				}
+				s.change(e, now, func() {})
+			}
+		}
+		if s.swept >= second {
+			return true
+		}
+	}
+}
+
+func (s *store) link(e *entry) {
+	e.protection = s.protectionFor(e)
+	if l := s.useList(e); l != nil {
+		l.push(byUse, e)
+	}
+	s.residues[e.residue].entries.push(byResidue, e)
+	second := int64(e.deadline() / time.Second)
+	if s.wheel[second] == nil {
+		s.wheel[second] = &list{}
+	}
+	s.wheel[second].push(byDeadline, e)
+	s.account(e, 1)
+}
+
+func (s *store) unlink(e *entry) {
+	if l := s.useList(e); l != nil {
+		l.remove(byUse, e)
+	}
+	s.residues[e.residue].entries.remove(byResidue, e)
+	second := int64(e.deadline() / time.Second)
+	due := s.wheel[second]
+	if due.remove(byDeadline, e); due.first == nil {
+		delete(s.wheel, second)
+	}
+	s.account(e, -1)
+}
+
+// protectionFor grants the protection that e has a claim to, within its budget.
+// Only the writer knows whether to claim asUnheard.
+func (s *store) protectionFor(e *entry) protection {
+	p := unprotected
+	switch {
+	case e.unheard && e.protection == asUnheard:
+		p = asUnheard
+	case e.state != live:
+	case isReserved(e.key):
+		p = asReserved
+	case e.pinned:
+		p = asPinned
+	}
+	if s.protected[p]+e.cost() > s.budget(p) {
+		return unprotected
+	}
+	return p
+}
+
+func (s *store) useList(e *entry) *list {
+	switch {
+	case e.state == ghost:
+		return &s.ghosts
+	case e.protection == unprotected:
+		return &s.lru
+	}
+	return nil
+}
+
+// account adds e to the sums, or takes it off if sign is -1.
+func (s *store) account(e *entry, sign int) {
+	cost, r := int64(sign)*e.cost(), &s.residues[e.residue]
+	s.bytes += cost
+	s.protected[e.protection] += cost
+	if e.state == ghost {
+		s.ghostBytes += cost
+	}
+	if e.state == live && !isReserved(e.key) {
+		s.lines += sign
+	}
+	if e.scope == Local {
+		s.locals += sign
+	}
+	if e.replicated() {
+		r.replicated += sign
+	}
+	if e.compared() {
+		r.digest ^= e.digest()
+	}
+}

@@ -1,0 +1,154 @@
+package clustercache
+
+import (
+	"slices"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// streamer is the sending side of sync sessions.
+type streamer struct {
+	*env
+	handOver *handOver
+	streams  []*stream // oldest first
+	timer    gea.Timer
+}
+
+type stream struct {
+	session  sessionID
+	cluster  psmw.ID
+	residues residues  // not yet begun
+	ids      []keyID   // of the residue that is being sent
+	bundles  [][]keyID // what each one held, in case it is missed
+	again    []int
+	inFlight int
+	ended    bool
+}
+
+func newStreamer(e *env, h *handOver) *streamer {
+	s := &streamer{env: e, handOver: h}
+	s.timer = e.loop.NewTimer(s.pump)
+	return s
+}
+
+// heardRequest stands by for what this node holds, as an owner or a former one.
+func (s *streamer) heardRequest(msg psmw.Message, m *syncRequest) {
+	// Nodes that are in sync draw from the lower half, so one of them is chosen.
+	reply := &standby{session: m.session, number: s.loop.Rand().Uint32() >> 1}
+	reply.residues = m.residues.Intersect(s.layout.sure.Union(s.layout.handingOver(s.now())))
+	if s.store.occupied(reply.residues).Empty() {
+		reply.residues = s.store.occupied(m.residues.Intersect(s.layout.owned.Union(s.handOver.owed)))
+		reply.number |= 1 << 31
+	}
+	if !reply.residues.Empty() {
+		gea.After(s.loop, gea.Jitter(s.loop, 8*s.cell.Slot()), func() { s.send(back(msg), psmw.Prompt, reply) })
+	}
+}
+
+func (s *streamer) find(session sessionID) *stream {
+	if i := slices.IndexFunc(s.streams, func(st *stream) bool { return st.session == session }); i >= 0 {
+		return s.streams[i]
+	}
+	return nil
+}
+
+func (s *streamer) heardStart(msg psmw.Message, m *start) {
+	if m.sender != s.self || s.find(m.session) != nil {
+		return
+	}
+	if len(s.streams) == maxStreams {
+		i := slices.IndexFunc(s.streams, func(st *stream) bool { return st.ended })
+		if i < 0 {
+			return
+		}
+		s.streams = slices.Delete(s.streams, i, i+1)
+	}
+	s.streams = append(s.streams, &stream{session: m.session, cluster: msg.Cluster, residues: m.residues})
+	s.pump()
+}
+
+func (s *streamer) heardMissing(msg psmw.Message, m *missing) {
+	st := s.find(m.session)
+	if st == nil || msg.To != s.self {
+		return
+	}
+	for _, number := range m.numbers {
+		if number < len(st.bundles) && len(st.again) < 4*maxMissing && !slices.Contains(st.again, number) {
+			st.again = append(st.again, number)
+		}
+	}
+	st.ended = false
+	s.pump()
+}
+
+// pump sends one bundle of each stream, while the air takes them.
+func (s *streamer) pump() {
+	for _, st := range s.streams {
+		switch {
+		case st.ended || st.inFlight >= 3:
+		case s.layout.view(st.cluster) == nil:
+			st.ended = true
+		case s.cell.Congested(psmw.Bulk):
+			s.timer.Reset(s.cell.Slot())
+		default:
+			s.step(st)
+		}
+	}
+}
+
+func (s *streamer) step(st *stream) {
+	m := s.nextBundle(st)
+	switch {
+	case m != nil:
+		st.inFlight++
+		s.sendThen(within(st.cluster), psmw.Bulk, m, func() {
+			st.inFlight--
+			s.pump()
+		})
+		s.timer.Reset(0)
+	case st.inFlight == 0:
+		st.ended = true
+		s.sendCopies(within(st.cluster), psmw.Bulk, &end{st.session, len(st.bundles)}, s.params.SyncCopies)
+	}
+}
+
+// nextBundle returns nil at the end of the stream.
+func (s *streamer) nextBundle(st *stream) *bundle {
+	m := &bundle{session: st.session, number: len(st.bundles)}
+	if len(st.again) > 0 {
+		m.number, st.again = st.again[0], st.again[1:]
+		s.bundle(&m.lines, st.bundles[m.number])
+		return m
+	}
+	var held []keyID
+	for {
+		taken := s.bundle(&m.lines, st.ids)
+		held, st.ids = append(held, st.ids[:taken]...), st.ids[taken:]
+		if len(st.ids) > 0 || st.residues.Empty() {
+			break
+		}
+		r := first(st.residues)
+		st.residues = st.residues.Without(r)
+		for e := range s.store.in(r) {
+			if e.replicated() {
+				st.ids = append(st.ids, e.id)
+			}
+		}
+	}
+	if len(m.lines) == 0 {
+		return nil
+	}
+	st.bundles = append(st.bundles, held)
+	return m
+}
+
+// bundle adds the lines of ids while they fit, and returns how many ids it has dealt with.
+func (e *env) bundle(into *lines, ids []keyID) int {
+	for i, id := range ids {
+		if held := e.store.get(id); held != nil && held.replicated() && !into.add(wireLineOf(held, e.now())) {
+			return i
+		}
+	}
+	return len(ids)
+}

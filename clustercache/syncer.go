@@ -1,0 +1,202 @@
+package clustercache
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// syncRestarts is how often a receiver starts over for silent senders.
+const syncRestarts = 5
+
+type syncState uint8
+
+const (
+	syncIdle      syncState = iota
+	syncPausing             // before the request, in case another receiver's covers ours
+	syncGathering           // standbys
+	syncReceiving
+)
+
+// syncer is the receiving side of sync sessions. It runs one at a time:
+//
+//	request → standby… → start → bundle… → end (→ missing → bundle… → end)
+//
+// and goes on with the residues that are left, until no holder answers.
+type syncer struct {
+	*env
+	intake *intake
+	synced func(*view, residues)
+
+	wanted residues // in any cluster
+	state  syncState
+	timer  gea.Timer
+
+	view     *view
+	session  sessionID
+	residues residues
+	sender   psmw.ID
+	lowest   uint32
+	got      map[int]bool // bundles
+	requests int          // that went unanswered
+	attempt  int          // index into syncLossLimits
+	restarts int
+	nudged   bool // the sender has been asked for another end
+}
+
+func newSyncer(e *env, in *intake, synced func(*view, residues)) *syncer {
+	s := &syncer{env: e, intake: in, synced: synced}
+	s.timer = e.loop.NewTimer(s.timeout)
+	return s
+}
+
+// want fetches residues that this node has gained in v.
+func (s *syncer) want(v *view, gained residues) {
+	s.wanted, s.layout.sure = s.wanted.Union(gained), s.layout.sure.Minus(gained)
+	if s.state == syncIdle && !gained.Empty() {
+		s.pause(v)
+	}
+}
+
+func (s *syncer) pause(v *view) {
+	s.state, s.view = syncPausing, v
+	s.timer.Reset(gea.Jitter(s.loop, 4*s.hop(v.Head)))
+}
+
+// wait is how long standbys take, and other receivers have to join.
+func (s *syncer) wait() time.Duration {
+	return max(time.Duration(s.params.SyncWaitRounds)*s.cell.Round(s.view.Head), 24*s.cell.Slot(), 8*s.hop(s.view.Head))
+}
+
+// silence is how long a sender may say nothing.
+func (s *syncer) silence() time.Duration { return max(2*s.wait(), 100*s.cell.Slot()) }
+
+func (s *syncer) timeout() {
+	switch s.state {
+	case syncPausing:
+		s.request()
+	case syncGathering:
+		s.choose()
+	case syncReceiving:
+		s.senderSilent()
+	}
+}
+
+func (s *syncer) request() {
+	s.wanted = s.wanted.Intersect(s.layout.owned)
+	i := slices.IndexFunc(s.layout.views, func(v *view) bool { return !v.owned.Intersect(s.wanted).Empty() })
+	if i < 0 {
+		s.state = syncIdle // what is left waits for the next cluster's plan
+		return
+	}
+	s.view = s.layout.views[i]
+	s.session, s.residues, s.sender = sessionID(s.loop.Rand().Uint32()), s.view.owned.Intersect(s.wanted), 0
+	if len(s.view.Members) == 1 {
+		s.finish()
+		return
+	}
+	s.state = syncGathering
+	s.send(within(s.view.Head), psmw.Prompt, &syncRequest{s.session, s.residues})
+	s.timer.Reset(s.wait())
+}
+
+// heardRequest lets another receiver's session go first, if it covers ours.
+func (s *syncer) heardRequest(msg psmw.Message, m *syncRequest) {
+	if s.state == syncPausing && msg.Cluster == s.view.Head && s.view.owned.Intersect(s.wanted).Minus(m.residues).Empty() {
+		s.timer.Reset(s.wait() + s.wait()/2 + gea.Jitter(s.loop, 4*s.hop(s.view.Head)))
+	}
+}
+
+func (s *syncer) heardStandby(msg psmw.Message, m *standby) {
+	offered := m.residues.Intersect(s.wanted)
+	if s.state == syncGathering && m.session == s.session && !offered.Empty() && (s.sender == 0 || m.number < s.lowest) {
+		s.sender, s.lowest, s.residues = msg.Origin, m.number, offered
+	}
+}
+
+func (s *syncer) choose() {
+	if s.sender != 0 {
+		s.sendCopies(within(s.view.Head).towards(s.sender), psmw.Prompt, &start{s.session, s.sender, s.residues}, s.params.SyncCopies)
+		s.receive()
+	} else if s.requests++; s.requests < s.params.SyncRequests {
+		s.request()
+	} else {
+		s.finish() // there is nothing to fetch
+	}
+}
+
+// heardStart joins another receiver's session.
+func (s *syncer) heardStart(msg psmw.Message, m *start) {
+	if s.state != syncPausing && s.state != syncGathering || msg.Cluster != s.view.Head || m.sender == s.self {
+		return
+	}
+	if shared := m.residues.Intersect(s.wanted); !shared.Empty() {
+		s.session, s.sender, s.residues = m.session, m.sender, shared
+		s.receive()
+	}
+}
+
+func (s *syncer) receive() {
+	s.counters.Sessions++
+	s.state, s.got, s.requests, s.nudged = syncReceiving, map[int]bool{}, 0, false
+	s.timer.Reset(s.silence())
+}
+
+// heardBundle takes the lines that this node owns, whoever asked for them.
+func (s *syncer) heardBundle(msg psmw.Message, m *bundle) {
+	s.counters.SyncedLines += s.intake.takeAll(m.lines, msg.Age, fromCopy, back(msg))
+	if s.state == syncReceiving && m.session == s.session {
+		s.got[m.number], s.nudged = true, false
+		s.timer.Reset(s.silence())
+	}
+}
+
+func (s *syncer) heardEnd(m *end) {
+	if s.state != syncReceiving || m.session != s.session {
+		return
+	}
+	lost := &missing{session: s.session}
+	for number := 0; number < m.total && len(lost.numbers) < maxMissing; number++ {
+		if !s.got[number] {
+			lost.numbers = append(lost.numbers, number)
+		}
+	}
+	if float64(m.total-len(s.got)) <= syncLossLimits[s.attempt]*float64(m.total) {
+		s.finish()
+		return
+	}
+	if s.attempt++; s.params.SyncSelective {
+		s.askAgain(lost)
+	} else {
+		s.request()
+	}
+}
+
+func (s *syncer) askAgain(m *missing) {
+	s.send(within(s.view.Head).towards(s.sender), psmw.Prompt, m)
+	s.timer.Reset(s.silence())
+}
+
+func (s *syncer) senderSilent() {
+	if s.params.SyncSelective && !s.nudged { // perhaps only the end was lost
+		s.nudged = true
+		s.askAgain(&missing{session: s.session})
+	} else if s.restarts++; s.restarts <= syncRestarts {
+		s.request()
+	} else {
+		s.finish()
+	}
+}
+
+// finish is done with this session's residues, and turns to the others.
+func (s *syncer) finish() {
+	s.wanted = s.wanted.Minus(s.residues)
+	s.state, s.got, s.requests, s.attempt, s.restarts = syncIdle, nil, 0, 0, 0
+	s.timer.Stop()
+	s.synced(s.view, s.residues)
+	if !s.wanted.Empty() {
+		s.pause(s.view)
+	}
+}

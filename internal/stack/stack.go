@@ -1,0 +1,53 @@
+// Package stack assembles a node. The daemon, the simulator and ns-3 all use [New].
+package stack
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/radio"
+)
+
+// MinBitRate is the slowest channel, in bit/s, on which beacons leave room for data.
+const MinBitRate = 100_000
+
+// Config describes a node. Zero values mean the defaults.
+type Config struct {
+	ID        psmw.ID
+	Classic   bool // the published design's parameters
+	BitRate   int
+	AirShare  float64
+	MaxMemory int64
+	Log       *slog.Logger
+}
+
+// A Node is the protocol layers of one station.
+type Node struct {
+	Cell  *psmw.Node
+	Cache *clustercache.Cache
+}
+
+// New starts a node. Call it on the loop. The node runs until the loop is closed.
+func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
+	switch {
+	case cfg.BitRate != 0 && cfg.BitRate < MinBitRate:
+		return nil, fmt.Errorf("a bit rate of %d bit/s is below the least, %d", cfg.BitRate, MinBitRate)
+	case cfg.AirShare != 0 && !(cfg.AirShare >= 0.01 && cfg.AirShare <= 1):
+		return nil, fmt.Errorf("an air share of %v is not between 0.01 and 1", cfg.AirShare)
+	case cfg.MaxMemory != 0 && cfg.MaxMemory < clustercache.MinMemory:
+		return nil, fmt.Errorf("a memory limit of %d bytes is below the least, %d", cfg.MaxMemory, clustercache.MinMemory)
+	}
+	cellParams, cacheParams := psmw.Default(), clustercache.Default()
+	if cfg.Classic {
+		cellParams, cacheParams = psmw.Classic(), clustercache.Classic()
+	}
+	cell := psmw.New(loop, r, psmw.Config{ID: cfg.ID, BitRate: cfg.BitRate, AirShare: cfg.AirShare, Params: cellParams, Log: cfg.Log})
+	cache := clustercache.New(loop, cell, clustercache.Config{MaxMemory: cfg.MaxMemory, Params: cacheParams, Log: cfg.Log})
+	return &Node{Cell: cell, Cache: cache}, nil
+}
+
+// Leave tells the neighbours at once that this node is going. Close the loop next.
+func (n *Node) Leave() { n.Cell.Leave() }
