@@ -26,7 +26,7 @@ const (
 )
 
 // group is where daemons send their frames.
-var group = netip.MustParseAddrPort("[ff02::1]:7654")
+var group = netip.AddrPortFrom(netip.MustParseAddr(radio.Group), radio.DefaultPort)
 
 // A stationRadio carries frames as a daemon would, in UDP to a multicast group,
 // so that they have their real size and a capture can be dissected.

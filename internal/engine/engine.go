@@ -38,6 +38,7 @@ type Engine interface {
 
 // An Ethernet is an engine that can also carry the frames of real network
 // interfaces, unicast included. Station n has the address 02:00:00:00 and n.
+// Its Close may be called again, and from any goroutine.
 type Ethernet interface {
 	Engine
 	// Plug is Attach for Ethernet frames. Neither side keeps a slice.
