@@ -1,0 +1,142 @@
+package campaign
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+// A write is a put or a delete that a node took charge of.
+type write struct {
+	request
+	number int
+	at     time.Duration
+	writer *node
+	// No two puts have the same value and meta.
+	value []byte
+	meta  string
+
+	// version is the latest that its writer gave it.
+	version clustercache.Version
+	// heard tells that another node has stored it.
+	heard bool
+	// replaced tells that its writer has written the key again.
+	replaced bool
+	// slowest is the offset of the slowest clock that could be the first to hear it.
+	slowest offset
+}
+
+func (w *write) String() string {
+	if w.delete {
+		return fmt.Sprintf("delete #%d", w.number)
+	}
+	return fmt.Sprintf("put #%d", w.number)
+}
+
+// end is when its lifetime is over.
+func (w *write) end() time.Duration { return w.at + w.ttl }
+
+func (w *write) matches(line clustercache.Line) bool {
+	return !w.delete && w.meta == line.Meta && bytes.Equal(w.value, line.Value)
+}
+
+// A stamp is a write under one of its versions. A restamped write has several,
+// and an early one may outlive the others. The zero stamp is older than all.
+type stamp struct {
+	*write
+	as clustercache.Version
+}
+
+func (s stamp) after(o stamp) bool { return s.write != nil && (o.write == nil || s.as.After(o.as)) }
+
+// keep makes s the stamp of its key, if it is newer than the one there.
+func keep(stamps map[string]stamp, s stamp) {
+	if s.write != nil && s.after(stamps[s.key]) {
+		stamps[s.key] = s
+	}
+}
+
+type versionedKey struct {
+	key     string
+	version clustercache.Version
+}
+
+// A history is what was written, learnt from the requests and from what
+// writers store.
+type history struct {
+	writes    []*write
+	byVersion map[versionedKey]*write
+	// due is the newest version of each key that is known to have outlived the faults.
+	due map[string]stamp
+	// lastStore is when a node last stored anything, and of which key.
+	lastStore time.Duration
+	lastKey   string
+}
+
+func newHistory() history {
+	return history{byVersion: map[versionedKey]*write{}, due: map[string]stamp{}}
+}
+
+// find has no write if nobody made that version.
+func (h *history) find(key string, version clustercache.Version) stamp {
+	return stamp{h.byVersion[versionedKey{key, version}], version}
+}
+
+// booted notes a new clock, which may be the first to meet a write that nobody has heard.
+func (h *history) booted(date offset) {
+	for _, w := range h.writes {
+		if !w.heard {
+			w.slowest = min(w.slowest, date)
+		}
+	}
+}
+
+// slowestBut is the offset of the slowest clock besides n's.
+func (r *run) slowestBut(n *node) offset {
+	slowest := offset(math.MaxInt64)
+	for other := range r.up() {
+		if other != n {
+			slowest = min(slowest, offsetOf(other.Cache.Clock(), r.now()))
+		}
+	}
+	return slowest
+}
+
+// stored is told of each line and marker that enters a store. A version is new
+// only where its writer stamps it.
+func (r *run) stored(n *node, record clustercache.Record) {
+	h, key := &r.history, record.Key
+	s := h.find(key, record.Version)
+	if own := n.wrote[key]; s.write == nil && own != nil && record.Version.Node == r.ids[n.station] {
+		s.write = own
+		r.stamped(s)
+	}
+	if s.write == nil {
+		r.fail(NeverWritten, key, "%v stores %q as %s, which nobody wrote", n, key, show(record.Version))
+		return
+	}
+	r.tell(key, "%v stores %s", n, describe(s, record))
+	r.checkLine(n, "stores", record.Line)
+	s.heard = s.heard || n != s.writer
+	keep(n.newest, s)
+	if record.Version.After(n.latest) {
+		n.latest = record.Version
+	}
+	if r.healed {
+		keep(h.due, s)
+	}
+	h.lastStore, h.lastKey = r.now(), key
+}
+
+func (r *run) stamped(s stamp) {
+	if s.version != (clustercache.Version{}) {
+		r.tally.Restamps++
+		r.tell(s.key, "%v restamps %v", s.writer, s.write)
+	}
+	r.checkStamp(s)
+	s.version = s.as
+	r.history.byVersion[versionedKey{s.key, s.as}] = s.write
+}

@@ -1,0 +1,113 @@
+package campaign
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+// A Story is what happened in a run, in words.
+type Story struct{ entries []entry }
+
+type entry struct {
+	at   time.Duration
+	key  string // empty if it concerns all
+	text string
+}
+
+// Of gives the faults and what happened to one key, or to all for "". A nil
+// story is empty.
+func (s *Story) Of(key string) string {
+	if s == nil {
+		return ""
+	}
+	var text strings.Builder
+	for _, e := range s.entries {
+		switch {
+		case e.key == "" || e.key == key:
+			fmt.Fprintf(&text, "%9.4f  %s\n", e.at.Seconds(), e.text)
+		case key == "":
+			fmt.Fprintf(&text, "%9.4f  %s: %s\n", e.at.Seconds(), e.key, e.text)
+		}
+	}
+	return text.String()
+}
+
+// tell adds to the story, which ends with the first failure.
+func (r *run) tell(key, format string, args ...any) {
+	if r.story != nil && r.failure == nil {
+		r.story.add(r.now(), key, format, args...)
+	}
+}
+
+func (s *Story) add(at time.Duration, key, format string, args ...any) {
+	s.entries = append(s.entries, entry{at, key, fmt.Sprintf(format, args...)})
+}
+
+func (r *run) tellStart() {
+	r.tell("", "%s of %d nodes; of all frames %.0f%% are lost, %.0f%% duplicated and %.0f%% reordered",
+		r.shape, r.graph.Nodes, 100*r.loss, 100*r.medium.Duplicate, 100*r.medium.Reorder)
+	if r.shape == "mesh" {
+		audience := make([]string, r.graph.Nodes)
+		for _, l := range r.graph.Links {
+			audience[l.From] += fmt.Sprintf(" %d", l.To)
+			if l.Delivery < 1 {
+				audience[l.From] += " (poorly)"
+			}
+		}
+		for station, text := range audience {
+			r.tell("", "node %d is heard by%s", station, text)
+		}
+	}
+	for station, limit := range r.memory {
+		if limit > 0 {
+			r.tell("", "node %d may store %d KiB", station, limit>>10)
+		}
+	}
+}
+
+// tellEnd adds each node's state at the failure.
+func (r *run) tellEnd() {
+	if r.failure.Check == Panic {
+		return
+	}
+	for n := range r.up() {
+		stats := n.Cache.Stats()
+		text := fmt.Sprintf("%v, a %s with %d lines and %d evictions,", n, n.Cell.Role(), stats.Lines, stats.Evictions)
+		if record, ok := n.Cache.Peek(r.failure.Key); ok {
+			text += " holds " + describe(r.history.find(record.Key, record.Version), record) + ","
+		}
+		for _, p := range stats.Plans {
+			text += fmt.Sprintf(" has bucket %d of %d under %v (plan %d, in sync: %t),", p.Bucket, len(p.Owners), p.Head, p.Version, p.InSync)
+		}
+		r.story.add(r.now(), "", "%s", strings.TrimSuffix(text, ","))
+	}
+}
+
+func (s stamp) String() string {
+	if s.write == nil {
+		return "nothing"
+	}
+	return fmt.Sprintf("%v (%s)", s.write, show(s.as))
+}
+
+// show gives a version's time in seconds from the true start of the run.
+func show(v clustercache.Version) string {
+	return fmt.Sprintf("%.6f@%v", offsetOf(v.Time, 0).Seconds(), v.Node)
+}
+
+func describe(s stamp, record clustercache.Record) string {
+	if record.TTL == 0 {
+		return fmt.Sprintf("%v as a marker for %v", s, record.Keep.Round(time.Millisecond))
+	}
+	return fmt.Sprintf("%v for %v", s, record.TTL.Round(time.Millisecond))
+}
+
+func outcome(success string, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	return success
+}
