@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// maxDelay stands for any longer one, so that no deadline overflows.
+const maxDelay = 100 * 365 * 24 * time.Hour
+
 // timer is the Timer of both loops.
 type timer struct {
 	host  timerHost
@@ -25,7 +28,7 @@ type timerHost interface {
 func (t *timer) Reset(d time.Duration) {
 	q := t.queue
 	q.resets++
-	t.at, t.order = t.host.deadline(max(d, 0)), q.resets
+	t.at, t.order = t.host.deadline(min(max(d, 0), maxDelay)), q.resets
 	if t.index < 0 {
 		heap.Push(q, t)
 	} else {

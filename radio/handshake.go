@@ -9,16 +9,17 @@ import (
 
 // exchange is the state of the handshake with one peer.
 type exchange struct {
-	wanted   bool          // we need an echo from it
-	asks     int           // sent since we began to
-	loudAsks int           // how many of them may have a frame of their own
-	owed     int           // echoes that it has asked for
-	due      time.Duration // no echo goes to it before
-	listed   bool          // in handshaker.pending
+	wanted bool          // we need an echo from it
+	asks   int           // sent so far
+	credit int           // further asks that may have a frame of their own
+	earned int           // all credit given since we began to ask
+	owed   int           // echoes that it has asked for
+	due    time.Duration // no echo goes to it before
+	listed bool          // in handshaker.pending
 }
 
 // loud reports whether the next echo is worth a frame of its own.
-func (x *exchange) loud() bool { return x.owed > 0 || x.wanted && x.asks < x.loudAsks }
+func (x *exchange) loud() bool { return x.owed > 0 || x.wanted && x.credit > 0 }
 
 // handshaker decides when each peer is sent an echo. One frame serves many
 // peers, and an echo both proves its sender and can ask for the same in return.
@@ -41,9 +42,10 @@ type handshaker struct {
 func (h *handshaker) want(p *peer, now time.Duration) {
 	x := &p.exchange
 	if !x.wanted {
-		x.wanted, x.asks, x.loudAsks, x.due = true, 0, 0, now
+		*x = exchange{wanted: true, owed: x.owed, due: now, listed: x.listed}
 	}
-	x.loudAsks = min(x.loudAsks+asksPerFrame, maxLoudAsks)
+	grant := min(asksPerFrame, maxLoudAsks-x.earned)
+	x.credit, x.earned = x.credit+grant, x.earned+grant
 	h.list(p, now)
 }
 
@@ -156,6 +158,6 @@ func (x *exchange) advance(after time.Duration) (answers int) {
 		return 0
 	}
 	x.due = after + min(firstRetry+time.Duration(x.asks)*retryStep, lastRetry)
-	x.asks++
+	x.asks, x.credit = x.asks+1, max(0, x.credit-1)
 	return min(max(1, x.asks-1), maxAnswers)
 }
