@@ -90,13 +90,19 @@ func (r *run) checkOwnWrite(n *node, own, got stamp, err error) {
 		}
 		return
 	}
-	dead := func(w *write) bool {
-		gone := w.delete || r.now() > w.end()-shortfall
-		return w.key == own.key && gone && !own.as.After(w.version)
-	}
-	if errors.Is(err, clustercache.ErrNotFound) && !slices.ContainsFunc(r.history.writes, dead) {
+	if errors.Is(err, clustercache.ErrNotFound) && !r.endedSince(own) {
 		r.fail(OwnWrite, own.key, "%v does not find %q after its own %v", n, own.key, own)
 	}
+}
+
+// ended reports whether a write may read as a miss by now.
+func (r *run) ended(w *write) bool { return w.delete || r.now() > w.end()-shortfall }
+
+// endedSince reports whether s or a newer write of its key has ended.
+func (r *run) endedSince(s stamp) bool {
+	return slices.ContainsFunc(r.history.writes, func(w *write) bool {
+		return w.key == s.key && !s.as.After(w.version) && r.ended(w)
+	})
 }
 
 // checkConfirmation demands that another node has stored the write or a newer one.

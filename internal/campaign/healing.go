@@ -12,8 +12,8 @@ const (
 	settleTime = 120 * time.Second
 	// quietTime is the end of settleTime, in which full stores must have stopped trading lines.
 	quietTime = 20 * time.Second
-	// readGap is the time between final reads, and readTime the most that one may take.
-	readGap  = 5 * time.Millisecond
+	// readGap is how often a final read is looked at, and readTime the most that it may take.
+	readGap  = 10 * time.Millisecond
 	readTime = 10 * time.Second
 	// readTries is how often a final read may go unanswered, since frames still collide.
 	readTries = 3
@@ -21,22 +21,28 @@ const (
 	roomyMemory = 16 << 20
 )
 
-// heal ends every fault, and notes what must be read in the end: for each key,
-// the newest version that a running node holds now or stores from now on. A node
-// with room to spare answers for all that it has ever stored, so only
-// crashes and eviction can explain a lost write or a forgotten delete.
+// noteDue notes what must be read in the end: for each key, the newest version
+// that a running node has ever stored. So only crashes can explain a lost write
+// or a forgotten delete.
+//
+// Where stores were full, owners may have evicted a line of which others still
+// have a copy. There, only what an owner holds is due.
+func (r *run) noteDue(n *node) {
+	for _, key := range r.keys {
+		if !r.fills {
+			keep(r.history.due, n.newest[key])
+		} else if record, ok := n.Cache.Peek(key); ok && n.owns(key) {
+			keep(r.history.due, r.history.find(key, record.Version))
+		}
+	}
+}
+
+// heal ends every fault. Whatever a node stores from now on is due as well.
 func (r *run) heal() {
 	r.tell("", "the network heals")
 	for n := range r.up() {
 		r.tally.Evictions += int(n.Cache.Stats().Evictions)
-		for _, key := range r.keys {
-			if record, ok := n.Cache.Peek(key); ok {
-				keep(r.history.due, r.history.find(key, record.Version))
-			}
-			if !n.cramped {
-				keep(r.history.due, n.newest[key])
-			}
-		}
+		r.noteDue(n)
 	}
 	r.healed, r.cuts = true, nil
 	r.setLinks()
@@ -66,25 +72,29 @@ func (r *run) settle() {
 	r.setLinks()
 	for _, key := range r.keys {
 		for n := range r.up() {
-			if !r.advance(r.now() + readGap) {
+			r.finalRead(n, key, readTries)
+			if !r.await(n, key) {
 				return
 			}
-			r.finalRead(n, key, readTries)
 		}
 	}
-	r.advance(r.now() + readTries*readTime)
-	for n := range r.up() {
-		if n.reading > 0 {
-			r.fail(Answer, "", "%v has not ended %d requests", n, n.reading)
+}
+
+// await lets a node's requests end, so that the final reads do not crowd the air.
+func (r *run) await(n *node, key string) bool {
+	for deadline := r.now() + readTries*readTime; n.reading > 0 && r.advance(r.now()+readGap); {
+		if r.now() > deadline {
+			r.fail(Answer, key, "%v has not ended %d requests", n, n.reading)
 		}
 	}
+	return r.failure == nil
 }
 
 func (r *run) finalRead(n *node, key string, tries int) {
 	r.get(n, key, func(got stamp, err error) {
 		switch {
 		case !errors.Is(err, clustercache.ErrNoAnswer):
-			r.checkFinal(n, r.history.due[key], got)
+			r.checkFinal(n, key, got)
 		case tries > 1:
 			r.finalRead(n, key, tries-1)
 		case !r.staysFull:
@@ -94,23 +104,20 @@ func (r *run) finalRead(n *node, key string, tries int) {
 }
 
 // checkFinal compares what a node read, which has no write if it found nothing, with what is due.
-func (r *run) checkFinal(n *node, due, got stamp) {
+func (r *run) checkFinal(n *node, key string, got stamp) {
 	if r.staysFull {
 		return // any version may have been evicted
 	}
-	dead := due.write == nil || due.delete || r.now() > due.end()+tolerance
-	switch {
-	case got.write == nil && dead:
+	switch due := r.history.due[key]; {
+	case got.write == nil && (due.write == nil || r.ended(due.write) || r.fills && r.endedSince(due)):
 		r.tally.FinalMisses++
 	case got.write == nil:
-		if r.now() < due.end()-shortfall {
-			r.fail(Convergence, due.key, "%v does not find %q, where %v is due", n, due.key, due)
-		}
-	case got.write == due.write:
+		r.fail(Convergence, key, "%v does not find %q, where %v is due", n, key, due)
+	case got.write == due.write || r.fills && got.after(due):
 		r.tally.FinalValues++
-	case dead:
-		r.fail(Deletion, got.key, "%v reads %v of %q, which %v ended", n, got, got.key, due)
+	case due.write == nil || r.ended(due.write):
+		r.fail(Deletion, key, "%v reads %v of %q, which %v ended", n, got, key, due)
 	default:
-		r.fail(Convergence, got.key, "%v reads %v of %q, where %v is due", n, got, got.key, due)
+		r.fail(Convergence, key, "%v reads %v of %q, where %v is due", n, got, key, due)
 	}
 }

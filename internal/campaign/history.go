@@ -118,7 +118,11 @@ func (r *run) stored(n *node, record clustercache.Record) {
 		r.fail(NeverWritten, key, "%v stores %q as %s, which nobody wrote", n, key, show(record.Version))
 		return
 	}
-	r.tell(key, "%v stores %s", n, describe(s, record))
+	if s != n.newest[key] || n != s.writer {
+		r.tell(key, "%v stores %s", n, describe(s, record))
+	} else if !record.Unheard {
+		r.tell(key, "%v takes %v for heard", n, s.write)
+	}
 	r.checkLine(n, "stores", record.Line)
 	s.heard = s.heard || n != s.writer
 	keep(n.newest, s)

@@ -34,6 +34,10 @@ type node struct {
 
 func (n *node) String() string { return fmt.Sprintf("node %d", n.station) }
 
+func (n *node) owns(key string) bool {
+	return slices.ContainsFunc(n.Cell.Clusters(), func(c psmw.Cluster) bool { return n.Cache.Owns(c.Head, key) })
+}
+
 // An offset is how far a clock is ahead of the true date.
 type offset = time.Duration
 

@@ -31,8 +31,8 @@ type script struct {
 	medium radio.MediumConfig
 	// memory is each node's limit, or zero for the default.
 	memory []int64
-	// staysFull keeps those limits after the healing.
-	staysFull bool
+	// fills tells that some have a limit, and staysFull that they keep it after the healing.
+	fills, staysFull bool
 	// dates is the error of each node's date when it first boots.
 	dates []time.Duration
 	keys  []string
@@ -252,7 +252,7 @@ func (a *author) fillStores() {
 	for node := range a.memory {
 		a.memory[node] = clustercache.MinMemory * pick[int64](a, 1, 1, 2, 3, 0)
 	}
-	a.staysFull = a.chance(0.5)
+	a.fills, a.staysFull = true, a.chance(0.5)
 	for i := range 40 + a.IntN(40) {
 		node, req := a.node(), request{key: fmt.Sprintf("filler/%d", i), size: 400 + a.IntN(600), ttl: time.Hour}
 		a.keys = append(a.keys, req.key)
