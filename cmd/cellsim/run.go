@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,7 @@ const maxSeeds = 10_000
 type runFlags struct {
 	json  bool
 	seeds int
+	files outputs
 }
 
 func newRunCommand() *cobra.Command {
@@ -35,6 +37,7 @@ always give the same result.`,
 		RunE: flags.run,
 	}
 	addScenarioFlags(cmd)
+	flags.files.addFlags(cmd)
 	cmd.Flags().IntVar(&flags.seeds, "seeds", 0, "run `N` seeds from --seed on, on all cores, and give confidence intervals")
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print one JSON object with all figures")
 	return cmd
@@ -56,6 +59,10 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 }
 
 func (f *runFlags) runOnce(cmd *cobra.Command, s *scenario.Scenario, opts experiment.Options) error {
+	defer f.files.discard()
+	if err := f.files.open(&opts); err != nil {
+		return err
+	}
 	bar := newProgress(cmd.ErrOrStderr())
 	opts.Progress = bar.show
 	result, err := experiment.Run(cmd.Context(), s, opts)
@@ -63,12 +70,15 @@ func (f *runFlags) runOnce(cmd *cobra.Command, s *scenario.Scenario, opts experi
 	if err != nil {
 		return err
 	}
-	return printResult(cmd.OutOrStdout(), result, f.json)
+	return errors.Join(printResult(cmd.OutOrStdout(), result, f.json), f.files.write(result))
 }
 
 func (f *runFlags) sweep(cmd *cobra.Command, s *scenario.Scenario, opts experiment.Options) error {
 	if f.seeds < 1 || f.seeds > maxSeeds {
 		return fmt.Errorf("--seeds: want from 1 to %d, not %d", maxSeeds, f.seeds)
+	}
+	if files := f.files.wanted(); len(files) > 0 {
+		return fmt.Errorf("--%s describes one run: give --seed, not --seeds", files[0].flag)
 	}
 	bar := newProgress(cmd.ErrOrStderr())
 	opts.Progress = bar.show

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cellcache/cellcache/internal/campaign"
+)
+
+type campaignFlags struct {
+	campaign.Config
+	maxFailures int
+	key         string
+}
+
+func newCampaignCommand() *cobra.Command {
+	var flags campaignFlags
+	cmd := &cobra.Command{
+		Use:   "campaign",
+		Short: "Run random networks through random faults, and check every promise",
+		Long: `Run random networks through random faults, on all cores.
+
+Each seed draws a small network, requests and faults. The run checks that nothing
+expired or never written is served, and that no bound is exceeded. It then heals
+the network, and checks that all nodes converge and that deletes held. A failure
+prints the command that replays it.`,
+		Example: `  cellsim campaign --runs 5000
+  cellsim campaign --seed 42 --runs 1 --verbose`,
+		Args: cobra.NoArgs,
+		RunE: flags.run,
+	}
+	cmd.Flags().Uint64Var(&flags.Seed, "seed", 1, "start at the seed `N`")
+	cmd.Flags().IntVar(&flags.Runs, "runs", 1000, "run `N` seeds")
+	cmd.Flags().IntVar(&flags.maxFailures, "max-failures", 10, "stop after `N` failures; 0 never stops")
+	cmd.Flags().BoolVarP(&flags.Stories, "verbose", "v", false, "tell the story of each failing key, or of all keys in a single run that passes")
+	cmd.Flags().StringVar(&flags.key, "key", "", "with --verbose, tell the story of this `KEY` instead")
+	return cmd
+}
+
+func (f *campaignFlags) run(cmd *cobra.Command, _ []string) error {
+	if f.Runs < 1 {
+		return fmt.Errorf("--runs: want 1 or more, not %d", f.Runs)
+	}
+	if f.maxFailures < 0 {
+		return fmt.Errorf("--max-failures: want 0 or more, not %d", f.maxFailures)
+	}
+	out, bar := cmd.OutOrStdout(), newProgress(cmd.ErrOrStderr())
+	var total campaign.Tally
+	failures := 0
+	for outcome := range campaign.Sweep(cmd.Context(), f.Config) {
+		total.Add(outcome.Tally)
+		if outcome.Failure != nil || f.Runs == 1 {
+			bar.clear()
+			f.print(out, outcome)
+		}
+		if outcome.Failure != nil {
+			if failures++; failures == f.maxFailures {
+				break
+			}
+		}
+		bar.show(float64(total.Runs-1) / float64(f.Runs))
+	}
+	bar.clear()
+	fmt.Fprint(out, total)
+	if failures > 0 {
+		return fmt.Errorf("%d of %d runs failed", failures, total.Runs)
+	}
+	if total.Runs < f.Runs {
+		return cmd.Context().Err()
+	}
+	_, err := fmt.Fprintln(out, "every check held")
+	return err
+}
+
+func (f *campaignFlags) print(out io.Writer, o campaign.Outcome) {
+	if o.Failure == nil {
+		fmt.Fprint(out, o.Story.Of(f.key))
+		return
+	}
+	fmt.Fprint(out, o.Story.Of(cmp.Or(f.key, o.Failure.Key)))
+	fmt.Fprintln(out, o.Failure)
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cellcache/cellcache/internal/experiment"
+	"github.com/cellcache/cellcache/internal/report"
+	"github.com/cellcache/cellcache/internal/trace"
+)
+
+// outputs are the files that a run writes besides its figures.
+type outputs struct {
+	page, table, frames output
+
+	recording trace.Recording
+	pcap      *report.Pcap
+}
+
+func (o *outputs) addFlags(cmd *cobra.Command) {
+	o.page.flag, o.table.flag, o.frames.flag = "report", "csv", "pcap"
+	cmd.Flags().StringVar(&o.page.path, o.page.flag, "", "write a replay and plots to `FILE`, as one HTML page")
+	cmd.Flags().StringVar(&o.table.path, o.table.flag, "", "write the time series to `FILE`, as CSV")
+	cmd.Flags().StringVar(&o.frames.path, o.frames.flag, "", "write every frame to `FILE`, for Wireshark")
+}
+
+func (o *outputs) wanted() []*output {
+	return slices.DeleteFunc([]*output{&o.page, &o.table, &o.frames}, func(f *output) bool { return f.path == "" })
+}
+
+// open comes before the run, so that a bad path costs no waiting. Call discard afterwards.
+func (o *outputs) open(opts *experiment.Options) error {
+	flags := map[string]string{}
+	for _, f := range o.wanted() {
+		if err := f.open(); err != nil {
+			return f.wrap(err)
+		}
+		if other, taken := flags[f.target]; taken {
+			return f.wrap(fmt.Errorf("--%s names the same file", other))
+		}
+		flags[f.target] = f.flag
+	}
+	if o.page.file != nil || o.table.file != nil {
+		opts.Recording = &o.recording
+	}
+	if o.frames.file != nil {
+		o.pcap = report.NewPcap(o.frames.file)
+		opts.Tap = o.pcap.Add
+	}
+	return nil
+}
+
+func (o *outputs) write(result *trace.Result) error {
+	return errors.Join(
+		o.page.finish(func(w io.Writer) error { return report.HTML(w, *result, &o.recording) }),
+		o.table.finish(func(w io.Writer) error { return report.CSV(w, *result, &o.recording) }),
+		o.frames.finish(func(io.Writer) error { return o.pcap.Flush() }))
+}
+
+// discard removes what is unfinished.
+func (o *outputs) discard() {
+	for _, f := range o.wanted() {
+		if f.file != nil {
+			f.file.Close()
+			if f.file.Name() != f.target {
+				os.Remove(f.file.Name())
+			}
+		}
+	}
+}
+
+// An output is written beside its target and then renamed, so a run that fails
+// leaves an earlier file as it was. A link, pipe or device is written directly.
+type output struct {
+	flag, path string
+	target     string
+	file       *os.File
+}
+
+func (f *output) open() (err error) {
+	// `--report scenario.yaml` is an easy slip.
+	if slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(f.path))) {
+		return errors.New("that looks like an input: give the name of the file to write")
+	}
+	if f.target, err = filepath.Abs(f.path); err != nil {
+		return err
+	}
+	if info, err := os.Lstat(f.target); err == nil && !info.Mode().IsRegular() {
+		f.file, err = os.OpenFile(f.target, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
+		return err
+	}
+	f.file, err = os.Create(fmt.Sprintf("%s.%d.part", f.target, os.Getpid()))
+	return err
+}
+
+func (f *output) finish(write func(io.Writer) error) error {
+	if f.file == nil {
+		return nil
+	}
+	err := errors.Join(write(f.file), f.file.Close())
+	if err == nil && f.file.Name() != f.target {
+		err = os.Rename(f.file.Name(), f.target)
+	}
+	return f.wrap(err)
+}
+
+// wrap names the flag and the user's path, not the temporary one.
+func (f *output) wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	if cause, ok := errors.AsType[*os.PathError](err); ok {
+		err = cause.Err
+	}
+	return fmt.Errorf("--%s %s: %w", f.flag, f.path, err)
+}
