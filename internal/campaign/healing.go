@@ -10,8 +10,9 @@ import (
 const (
 	// settleTime is how long a healed network has to converge, its loss notwithstanding.
 	settleTime = 120 * time.Second
-	// quietTime is the end of settleTime, in which full stores must have stopped trading lines.
-	quietTime = 20 * time.Second
+	// maxReturns is how often a node may store one version in that time. A change of
+	// plan can bring an evicted line back, but repair must not do so again and again.
+	maxReturns = 4
 	// readGap is how often a final read is looked at, and readTime the most that it may take.
 	readGap  = 10 * time.Millisecond
 	readTime = 10 * time.Second
@@ -57,6 +58,14 @@ func (r *run) heal() {
 	}
 }
 
+// storedAfterHealing makes a version due, and demands that it does not bounce.
+func (r *run) storedAfterHealing(n *node, s stamp) {
+	keep(r.history.due, s)
+	if n.returns[s]++; n.returns[s] > maxReturns {
+		r.fail(Quiet, s.key, "%v has stored %v of %q %d times since the healing", n, s, s.key, n.returns[s])
+	}
+}
+
 // settle waits, and then has every node read every key without loss.
 func (r *run) settle() {
 	if !r.advance(troubleTime + settleTime) {
@@ -64,9 +73,6 @@ func (r *run) settle() {
 	}
 	r.checkClocks()
 	r.checkRestamps()
-	if h := r.history; r.staysFull && h.lastStore > r.now()-quietTime {
-		r.fail(Quiet, h.lastKey, "full stores still trade %q, %v after the last write", h.lastKey, (h.lastStore - troubleTime).Round(time.Second))
-	}
 	r.tell("", "the final reads begin")
 	r.loss = 0
 	r.setLinks()

@@ -71,9 +71,6 @@ type history struct {
 	byVersion map[versionedKey]*write
 	// due is the newest version of each key that is known to have outlived the faults.
 	due map[string]stamp
-	// lastStore is when a node last stored anything, and of which key.
-	lastStore time.Duration
-	lastKey   string
 }
 
 func newHistory() history {
@@ -118,11 +115,12 @@ func (r *run) stored(n *node, record clustercache.Record) {
 		r.fail(NeverWritten, key, "%v stores %q as %s, which nobody wrote", n, key, show(record.Version))
 		return
 	}
-	if s != n.newest[key] || n != s.writer {
-		r.tell(key, "%v stores %s", n, describe(s, record))
-	} else if !record.Unheard {
+	if n == s.writer && n.unheard[key] && !record.Unheard {
 		r.tell(key, "%v takes %v for heard", n, s.write)
+	} else {
+		r.tell(key, "%v stores %s", n, describe(s, record))
 	}
+	n.unheard[key] = record.Unheard
 	r.checkLine(n, "stores", record.Line)
 	s.heard = s.heard || n != s.writer
 	keep(n.newest, s)
@@ -130,9 +128,8 @@ func (r *run) stored(n *node, record clustercache.Record) {
 		n.latest = record.Version
 	}
 	if r.healed {
-		keep(h.due, s)
+		r.storedAfterHealing(n, s)
 	}
-	h.lastStore, h.lastKey = r.now(), key
 }
 
 func (r *run) stamped(s stamp) {

@@ -28,6 +28,10 @@ type node struct {
 	newest map[string]stamp
 	// latest is the newest version that it has stored of any key.
 	latest clustercache.Version
+	// unheard has the keys whose line it last stored as an unheard write.
+	unheard map[string]bool
+	// returns counts how often it has stored each version since the healing.
+	returns map[stamp]int
 	// reading counts its requests that have not ended.
 	reading int
 }
@@ -37,6 +41,11 @@ func (n *node) String() string { return fmt.Sprintf("node %d", n.station) }
 func (n *node) owns(key string) bool {
 	return slices.ContainsFunc(n.Cell.Clusters(), func(c psmw.Cluster) bool { return n.Cache.Owns(c.Head, key) })
 }
+
+// newID has the station as its low byte, so that ids are distinct and easy to read.
+func (n *node) newID() psmw.ID { return psmw.ID(n.loop.Rand().Uint32()<<8 | 1<<8 | uint32(n.station)) }
+
+func stationOf(id psmw.ID) int { return int(uint8(id)) }
 
 // An offset is how far a clock is ahead of the true date.
 type offset = time.Duration
@@ -72,11 +81,10 @@ func (r *run) boot(station int, date offset, newID bool) {
 	}
 	n := &node{
 		station: station, cramped: r.memory[station] > 0, loop: r.world.NewLoop(today.Add(r.now() + date)),
-		wrote: map[string]*write{}, newest: map[string]stamp{},
+		wrote: map[string]*write{}, newest: map[string]stamp{}, unheard: map[string]bool{}, returns: map[stamp]int{},
 	}
 	if newID {
-		// The low byte tells the station, so that ids are distinct and easy to read.
-		r.ids[station] = psmw.ID(n.loop.Rand().Uint32()<<8 | 1<<8 | uint32(station))
+		r.ids[station] = n.newID()
 	}
 	var err error
 	n.Node, err = stack.New(n.loop, r.air.Attach(station, n.loop), stack.Config{ID: r.ids[station], MaxMemory: r.memory[station]})

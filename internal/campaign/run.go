@@ -50,7 +50,7 @@ type run struct {
 func Run(seed uint64, withStory bool) Outcome {
 	r := newRun(seed, newScript(seed))
 	if withStory {
-		r.story = &Story{}
+		r.story = &Story{owners: map[string]string{}}
 	}
 	r.play()
 	if r.failure != nil && withStory {
@@ -107,6 +107,7 @@ func (r *run) advance(until time.Duration) bool {
 		r.world.Run(next - r.now())
 		if next == check {
 			r.checkBounds()
+			r.tellOwners()
 		}
 	}
 	return r.failure == nil

@@ -1,7 +1,10 @@
 package campaign
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -9,7 +12,10 @@ import (
 )
 
 // A Story is what happened in a run, in words.
-type Story struct{ entries []entry }
+type Story struct {
+	entries []entry
+	owners  map[string]string // of each key, as last told
+}
 
 type entry struct {
 	at   time.Duration
@@ -68,6 +74,31 @@ func (r *run) tellStart() {
 	}
 }
 
+// tellOwners adds who owns each key in each cluster, where that has changed.
+func (r *run) tellOwners() {
+	if r.story == nil {
+		return
+	}
+	for _, key := range r.keys {
+		owners := map[int][]int{} // by head
+		for n := range r.up() {
+			for _, c := range n.Cell.Clusters() {
+				if n.Cache.Owns(c.Head, key) {
+					owners[stationOf(c.Head)] = append(owners[stationOf(c.Head)], n.station)
+				}
+			}
+		}
+		var text string
+		for _, head := range slices.Sorted(maps.Keys(owners)) {
+			text += fmt.Sprintf(", %v under head %d", owners[head], head)
+		}
+		if text != r.story.owners[key] {
+			r.story.owners[key] = text
+			r.tell(key, "owners:%s", cmp.Or(strings.TrimPrefix(text, ","), " none"))
+		}
+	}
+}
+
 // tellEnd adds each node's state at the failure.
 func (r *run) tellEnd() {
 	if r.failure.Check == Panic {
@@ -80,7 +111,10 @@ func (r *run) tellEnd() {
 			text += " holds " + describe(r.history.find(record.Key, record.Version), record) + ","
 		}
 		for _, p := range stats.Plans {
-			text += fmt.Sprintf(" has bucket %d of %d under %v (plan %d, in sync: %t),", p.Bucket, len(p.Owners), p.Head, p.Version, p.InSync)
+			text += fmt.Sprintf(" has bucket %d of %d under head %d,", p.Bucket, len(p.Owners), stationOf(p.Head))
+			if !p.InSync {
+				text += " not in sync,"
+			}
 		}
 		r.story.add(r.now(), "", "%s", strings.TrimSuffix(text, ","))
 	}
