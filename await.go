@@ -1,0 +1,65 @@
+package cellcache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// The pauses between tries while the cache is overloaded.
+const (
+	firstPause   = time.Millisecond
+	longestPause = 50 * time.Millisecond
+)
+
+// await turns a callback into a blocking call: it runs start on the loop, and
+// returns what done is given. done may be called once.
+func await[T any](ctx context.Context, n *Node, start func(done func(T, error))) (T, error) {
+	type result struct {
+		value T
+		err   error
+	}
+	var none T
+	results := make(chan result, 1)
+	if !n.loop.Do(func() { start(func(value T, err error) { results <- result{value, err} }) }) {
+		return none, ErrClosed
+	}
+	select {
+	case r := <-results:
+		return r.value, r.err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	case <-n.closed:
+		return none, ErrClosed
+	}
+}
+
+// ask is await for a query, which is started again while the cache has no room for it.
+func ask[T any](ctx context.Context, n *Node, start func(done func(T, error))) (answer T, err error) {
+	err = n.whenRoom(ctx, func() error {
+		answer, err = await(ctx, n, start)
+		return err
+	})
+	return answer, err
+}
+
+// whenRoom calls try until its result is anything but ErrOverloaded.
+func (n *Node) whenRoom(ctx context.Context, try func() error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		err := try()
+		if !errors.Is(err, ErrOverloaded) {
+			return err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", err, ctx.Err())
+		case <-n.closed:
+			return ErrClosed
+		}
+	}
+}

@@ -1,0 +1,34 @@
+package cellcache
+
+import (
+	"errors"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+// Errors come wrapped with their cause. Test for them with [errors.Is].
+var (
+	// ErrNotFound is an owner's answer that the key has no live value.
+	ErrNotFound = clustercache.ErrNotFound
+	// ErrNoAnswer means that no owner answered, so the key may well exist.
+	ErrNoAnswer = clustercache.ErrNoAnswer
+	// ErrBadKey refuses a key that is not 1 to [MaxKey] bytes of UTF-8 without
+	// control characters.
+	ErrBadKey = clustercache.ErrBadKey
+	// ErrBadTTL refuses a lifetime under a millisecond or over [MaxTTL].
+	ErrBadTTL = clustercache.ErrBadTTL
+	// ErrEmptyValue refuses a value of no bytes.
+	ErrEmptyValue = errors.New("empty value: a value has at least one byte")
+	// ErrTooLarge refuses a value over [MaxValue], or too large for the store.
+	ErrTooLarge = clustercache.ErrTooLarge
+	// ErrOverloaded means that the context ended while the call waited for room
+	// in the node's queues. Nothing was written.
+	ErrOverloaded = clustercache.ErrOverloaded
+	// ErrUnconfirmed means that the context of a write with [Wait] ended before
+	// another node held it. The write stands, and spreads when it can.
+	ErrUnconfirmed = errors.New("written here, but no other node holds it yet")
+	// ErrTooSlow ends a [Stream] whose reader has fallen too far behind.
+	ErrTooSlow = errors.New("the reader fell too far behind and would miss changes")
+	// ErrClosed is the result of using a closed [Node] or [Stream].
+	ErrClosed = errors.New("closed")
+)

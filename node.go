@@ -1,0 +1,122 @@
+// Package cellcache embeds a node of a key-value cache that is shared over an
+// ad-hoc WLAN, with no server, no routing and no correct clock.
+//
+//	node, err := cellcache.Open(cellcache.Config{Interfaces: []string{"wlan0"}, KeyFile: "mesh.key"})
+//	if err != nil { ... }
+//	defer node.Close()
+//	err = node.Put(ctx, "door/north", []byte("open"), cellcache.TTL(time.Hour))
+//	value, err := node.Get(ctx, "door/south")
+//
+// The last write to a key wins, and reaches other nodes shortly after Put
+// returns. It is a cache: lines expire, and give way when the store is full.
+package cellcache
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/stack"
+)
+
+// How long Close waits for a neighbour to hear the last writes, and how often it looks.
+const (
+	lingerFor  = time.Second
+	lingerStep = 5 * time.Millisecond
+)
+
+// A Node is a member of the network. Its methods are safe for goroutines, and
+// those that take a context block until they are done or it ends.
+type Node struct {
+	id     ID
+	loop   *gea.Real
+	closed chan struct{}
+	close  func() error
+
+	// These belong to the loop.
+	air   air
+	stack *stack.Node
+	drops *dropHistory
+}
+
+// Open starts a node. It returns at once, and the node finds its neighbours in
+// the background: until it has, it knows only what was written on it.
+func Open(config Config) (*Node, error) {
+	config, err := config.resolve()
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{loop: gea.NewReal(), closed: make(chan struct{})}
+	if n.air, err = openAir(n.loop, config); err != nil {
+		n.loop.Close()
+		return nil, err
+	}
+	n.loop.Do(func() { err = n.start(config) })
+	if err != nil {
+		n.loop.Close()
+		return nil, errors.Join(err, n.air.close())
+	}
+	n.close = sync.OnceValue(n.leave)
+	return n, nil
+}
+
+// start runs on the loop, before any frame is heard.
+func (n *Node) start(c Config) error {
+	r, err := n.air.seal(n.loop, c)
+	if err != nil {
+		return err
+	}
+	n.stack, err = stack.New(n.loop, r, stack.Config{
+		Classic:   c.Classic,
+		BitRate:   c.BitRate,
+		AirShare:  c.AirShare,
+		MaxMemory: c.MaxMemory,
+		Log:       c.Log,
+	})
+	if err != nil {
+		return err
+	}
+	n.id = n.stack.Cell.ID()
+	n.drops = newDropHistory(n.loop, func() drops { return countDrops(n.air.counters(), n.stack.Cell.Counters()) })
+	return nil
+}
+
+// ID returns the node's id.
+func (n *Node) ID() ID { return n.id }
+
+// Reconfigure changes the keys, MaxMemory, BitRate and AirShare to those of
+// config, and ignores its other fields. On an error nothing changes.
+func (n *Node) Reconfigure(config Config) error {
+	c, err := config.resolve()
+	if err != nil {
+		return err
+	}
+	err = ErrClosed
+	n.loop.Do(func() {
+		if err = n.air.setKeys(c); err == nil {
+			n.stack.Cache.SetMaxMemory(c.MaxMemory)
+			n.stack.Cell.SetAir(c.BitRate, c.AirShare)
+		}
+	})
+	return err
+}
+
+// Close gives the neighbours up to a second to hear the last writes, tells them
+// that the node is leaving, and stops it. Calls that still wait return [ErrClosed].
+func (n *Node) Close() error { return n.close() }
+
+func (n *Node) leave() error {
+	for start := time.Now(); n.hasLastWords() && time.Since(start) < lingerFor; {
+		time.Sleep(lingerStep)
+	}
+	n.loop.Do(n.stack.Leave)
+	n.loop.Close()
+	close(n.closed)
+	return n.air.close()
+}
+
+func (n *Node) hasLastWords() (has bool) {
+	n.loop.Do(func() { has = len(n.stack.Cell.Neighbours()) > 0 && n.stack.Cache.Stats().Unheard > 0 })
+	return has
+}

@@ -1,0 +1,116 @@
+package cellcache
+
+import (
+	"context"
+	"sync"
+)
+
+// How far the reader of a stream may fall behind.
+const (
+	maxBacklog      = 4096
+	maxBacklogBytes = 4 << 20
+)
+
+// A Stream delivers events in order. It never holds up the node and never skips
+// an event: if 4096 events or 4 MiB wait to be read, it ends with [ErrTooSlow].
+// One goroutine may read it, and any may close it.
+type Stream[T any] struct {
+	wake   chan struct{} // holds a token when Next has something to look at
+	cancel context.CancelCauseFunc
+
+	mu      sync.Mutex
+	backlog []sized[T]
+	bytes   int
+	err     error // why no more events are taken
+}
+
+type sized[T any] struct {
+	event T
+	size  int
+}
+
+// openStream runs subscribe on the loop, and what it returns once the stream
+// has ended. push takes an event and the bytes that it keeps alive.
+func openStream[T any](ctx context.Context, n *Node, subscribe func(push func(T, int)) (unsubscribe func(), err error)) (*Stream[T], error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	s := &Stream[T]{wake: make(chan struct{}, 1), cancel: cancel}
+	var unsubscribe func()
+	err := ErrClosed
+	n.loop.Do(func() { unsubscribe, err = subscribe(s.push) })
+	if err != nil {
+		cancel(err)
+		return nil, err
+	}
+	go func() {
+		select {
+		case <-ctx.Done():
+			n.loop.Do(unsubscribe)
+		case <-n.closed:
+			cancel(ErrClosed)
+		}
+		s.end(context.Cause(ctx))
+	}()
+	return s, nil
+}
+
+// Next waits for the next event. Once the stream has ended, it returns the
+// events that came before, and then the reason: the error of the context,
+// [ErrClosed] or [ErrTooSlow].
+func (s *Stream[T]) Next() (T, error) {
+	for {
+		event, ok, err := s.pop()
+		if ok || err != nil {
+			return event, err
+		}
+		<-s.wake
+	}
+}
+
+// Close ends the stream.
+func (s *Stream[T]) Close() { s.end(ErrClosed) }
+
+func (s *Stream[T]) pop() (event T, ok bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.backlog) == 0 {
+		return event, false, s.err
+	}
+	first := s.backlog[0]
+	s.backlog[0] = sized[T]{}
+	s.backlog, s.bytes = s.backlog[1:], s.bytes-first.size
+	return first.event, true, nil
+}
+
+func (s *Stream[T]) push(event T, size int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.err != nil:
+	case len(s.backlog) >= maxBacklog || s.bytes >= maxBacklogBytes:
+		s.err = ErrTooSlow
+		s.cancel(ErrTooSlow)
+	default:
+		s.backlog, s.bytes = append(s.backlog, sized[T]{event, size}), s.bytes+size
+		s.signal()
+	}
+}
+
+func (s *Stream[T]) end(reason error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err == nil {
+		s.err = reason
+	}
+	s.cancel(reason)
+	s.signal()
+}
+
+func (s *Stream[T]) signal() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}

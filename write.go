@@ -1,0 +1,96 @@
+package cellcache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+// An Option changes a write.
+type Option func(*writeOptions)
+
+type writeOptions struct {
+	clustercache.PutOptions
+	wait bool
+}
+
+// TTL sets the lifetime of a line, from a millisecond to [MaxTTL]. Without it a
+// line lives for [DefaultTTL].
+func TTL(d time.Duration) Option { return func(o *writeOptions) { o.TTL = d } }
+
+// In sets how far a write spreads. Without it the scope is [ScopeMesh].
+func In(scope Scope) Option { return func(o *writeOptions) { o.Scope = scope } }
+
+// Wait makes a write return only once another node holds it too. If the context
+// ends first, the error wraps [ErrUnconfirmed].
+func Wait() Option { return func(o *writeOptions) { o.wait = true } }
+
+// Put stores a copy of value, and returns once this node has taken charge of
+// the write. While too many writes wait to be sent, it waits for room.
+func (n *Node) Put(ctx context.Context, key string, value []byte, options ...Option) error {
+	if len(value) == 0 {
+		return ErrEmptyValue
+	}
+	return n.write(ctx, key, options, func(o clustercache.PutOptions) (Version, error) {
+		return n.stack.Cache.Put(key, value, o)
+	})
+}
+
+// Delete removes a key, and waits for room as [Node.Put] does. A key that does
+// not exist is no error.
+func (n *Node) Delete(ctx context.Context, key string, options ...Option) error {
+	return n.write(ctx, key, options, func(o clustercache.PutOptions) (Version, error) {
+		return n.stack.Cache.Delete(key, o.Scope)
+	})
+}
+
+// write runs change on the loop as soon as the cache takes it.
+func (n *Node) write(ctx context.Context, key string, options []Option, change func(clustercache.PutOptions) (Version, error)) error {
+	o := writeOptions{PutOptions: clustercache.PutOptions{TTL: DefaultTTL}}
+	for _, option := range options {
+		option(&o)
+	}
+	if err := o.check(); err != nil {
+		return err
+	}
+	err := n.whenRoom(ctx, func() error {
+		err := ErrClosed
+		n.loop.Do(func() { _, err = change(o.PutOptions) })
+		return err
+	})
+	if err != nil || !o.wait {
+		return err
+	}
+	return n.confirm(ctx, key)
+}
+
+func (o writeOptions) check() error {
+	switch {
+	case o.TTL < time.Millisecond || o.TTL > MaxTTL:
+		return fmt.Errorf("%w: %v is not between 1ms and %v", ErrBadTTL, o.TTL, MaxTTL)
+	case o.Scope > ScopeLocal:
+		return fmt.Errorf("unknown scope %d", o.Scope)
+	case o.wait && o.Scope == ScopeLocal:
+		return errors.New("cannot wait for a local write, which never leaves this node")
+	}
+	return nil
+}
+
+// confirm waits until another node holds this node's version of key.
+func (n *Node) confirm(ctx context.Context, key string) error {
+	var cancel func()
+	_, err := await(ctx, n, func(done func(struct{}, error)) {
+		cancel = n.stack.Cache.Confirm(key, func(err error) { done(struct{}{}, err) })
+	})
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrNotFound): // which must not pass for the answer to a read
+		return fmt.Errorf("%w: the line has expired or given way", ErrUnconfirmed)
+	}
+	n.loop.Do(cancel)
+	return fmt.Errorf("%w: %w", ErrUnconfirmed, err)
+}
