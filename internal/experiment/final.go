@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/topology"
 	"github.com/cellcache/cellcache/internal/trace"
 	"github.com/cellcache/cellcache/radio"
 )
@@ -19,9 +20,7 @@ const (
 	finalSample = 20_000
 	// readCost is the air that is set aside for one final read, in frames that
 	// hold the value. A read takes four, which leaves the channel mostly free.
-	readCost = 16
-	// finalWindow is how many final reads a node has open at most.
-	finalWindow = 4
+	readCost = 20
 	// finalPatience is how long a run waits for any further answer.
 	finalPatience = 5 * time.Minute
 )
@@ -43,7 +42,7 @@ func (r *run) finalReads(ctx context.Context, result *trace.Result) error {
 	lists := make([][]*key, r.net.Len())
 	a.deal(lists, source, func(k *key) bool { return r.ledger.live(k, start) })
 	a.deal(lists, source, func(k *key) bool { return k.newest.deleted })
-	for node, crowd := range a.crowds() {
+	for node, crowd := range crowds(r.net.Graph()) {
 		keys := lists[node]
 		source.Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
 		a.read(node, keys, crowd, source)
@@ -99,23 +98,32 @@ func sample(n, limit int, source *rand.Rand) []int {
 	return slices.Sorted(maps.Keys(chosen))
 }
 
-// crowds estimates how many nodes share the air that each node's reads use:
-// the most that the node or one of its neighbours hears.
-func (a *audit) crowds() []int {
-	g := a.net.Graph()
-	heard := slices.Repeat([]int{1}, g.Nodes)
-	for _, l := range g.Links {
-		heard[l.To]++
+// crowds counts the nodes within two hops of each node, itself included. They
+// share the air that its reads use.
+func crowds(g *topology.Graph) []int {
+	near := make([][]int, g.Nodes)
+	for node := range near {
+		near[node] = []int{node}
 	}
-	crowds := slices.Clone(heard)
 	for _, l := range g.Links {
-		crowds[l.From] = max(crowds[l.From], heard[l.To])
+		near[l.From] = append(near[l.From], l.To)
 	}
-	return crowds
+	counts, countedFor := make([]int, g.Nodes), slices.Repeat([]int{-1}, g.Nodes)
+	for node := range near {
+		for _, neighbour := range near[node] {
+			for _, other := range near[neighbour] {
+				if countedFor[other] != node {
+					countedFor[other] = node
+					counts[node]++
+				}
+			}
+		}
+	}
+	return counts
 }
 
-// read has a node get keys. After each read that needs the air, it leaves time
-// for the rest of its crowd to make one.
+// read has a node get keys, one at a time. After each read that took time, it
+// leaves enough for the rest of its crowd to make one.
 func (a *audit) read(node int, keys []*key, crowd int, source *rand.Rand) {
 	if len(keys) == 0 {
 		return
@@ -124,27 +132,20 @@ func (a *audit) read(node int, keys []*key, crowd int, source *rand.Rand) {
 		mean := time.Duration(crowd*readCost) * radio.Airtime(k.newest.size+radio.SealOverhead, a.Radio.BitRate)
 		return mean/2 + time.Duration(source.Int64N(int64(mean)))
 	}
-	open := 0
 	var timer gea.Timer
-	timer = gea.After(a.net.Loop(), pause(keys[0])/2, func() {
-		for len(keys) > 0 {
-			k := keys[0]
-			if open == finalWindow {
+	timer = gea.After(a.net.Loop(), time.Duration(source.Int64N(int64(pause(keys[0])))), func() {
+		k, asked := keys[0], a.net.Now()
+		keys = keys[1:]
+		a.net.Node(node).Get(k.name, func(value []byte, err error) {
+			a.judge(k, value, err)
+			switch {
+			case len(keys) == 0:
+			case a.net.Now() == asked:
+				timer.Reset(0)
+			default:
 				timer.Reset(pause(k))
-				return
 			}
-			keys = keys[1:]
-			open++
-			answered := false
-			a.net.Node(node).Get(k.name, func(value []byte, err error) {
-				open, answered = open-1, true
-				a.judge(k, value, err)
-			})
-			if !answered {
-				timer.Reset(pause(k))
-				return
-			}
-		}
+		})
 	})
 }
 
