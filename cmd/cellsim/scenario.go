@@ -21,7 +21,8 @@ var shorthands = []struct{ flag, key, help string }{
 	{"seed", "seed", "`N` decides everything random (default 1)"},
 	{"profile", "profile", "`NAME` is default, or classic for the published design"},
 	{"protocol", "protocol", "`NAME` of the protocol (default cellcache)"},
-	{"engine", "engine", "`NAME` of the engine (default builtin)"},
+	{"engine", "engine", "`NAME` of the engine: builtin (the default) or ns3"},
+	{"ns3-dir", "ns3.dir", "use the ns-3 that was built or installed in `DIR`, not the system's"},
 }
 
 // addScenarioFlags gives a command the flags that loadScenario reads.

@@ -7,12 +7,22 @@ import (
 	"github.com/cellcache/cellcache/internal/engine"
 	"github.com/cellcache/cellcache/internal/movement"
 	"github.com/cellcache/cellcache/internal/scenario"
+	"github.com/cellcache/cellcache/internal/simnet"
 	"github.com/cellcache/cellcache/internal/topology"
 )
 
 // moveStep is how often positions and links follow the tracks. A car at 30 m/s
 // goes 7.5 m in it.
 const moveStep = 250 * time.Millisecond
+
+// Script gives a network the scenario's loss, movement and faults, with no
+// workload and no figures. tell is called as each fault is inflicted.
+func Script(net *simnet.Network, s *scenario.Scenario, stage *scenario.Stage, tell func(scenario.Event)) {
+	r := &run{Scenario: s, stage: stage, net: net}
+	r.setLoss(s.Radio.Loss)
+	r.scheduleMovement()
+	r.scheduleFaults(tell)
+}
 
 // scheduleMovement holds the nodes as they are at the tracks' time 0 during
 // the warm-up, moves them during the workload, and leaves them where they are then.
@@ -46,16 +56,18 @@ func (r *run) flip(switches []movement.Switch, t time.Duration) []movement.Switc
 }
 
 // scheduleFaults leaves out those that would come after the settling time.
-func (r *run) scheduleFaults() {
+func (r *run) scheduleFaults(tell func(scenario.Event)) {
 	for _, e := range r.stage.Events {
 		if at := r.Warmup + e.At; at <= r.end() {
-			gea.After(r.net.Loop(), at, func() { r.inflict(e) })
+			gea.After(r.net.Loop(), at, func() {
+				tell(e)
+				r.inflict(e)
+			})
 		}
 	}
 }
 
 func (r *run) inflict(e scenario.Event) {
-	r.recorder.fault(e)
 	switch e.Do {
 	case scenario.Kill:
 		for _, node := range e.Targets {

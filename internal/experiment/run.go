@@ -64,7 +64,7 @@ func Run(ctx context.Context, s *scenario.Scenario, opts Options) (result *trace
 		Protocol: s.Protocol, Profile: s.Profile, Engine: s.Engine, Seed: s.Seed,
 	}
 	r.scheduleMovement()
-	r.scheduleFaults()
+	r.scheduleFaults(r.recorder.fault)
 	r.observe()
 	if err := r.phase(ctx, s.Warmup, &result.Phases.Warmup); err != nil {
 		return nil, err

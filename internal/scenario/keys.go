@@ -34,6 +34,7 @@ func (s *Scenario) keys(dir string) setter {
 		"protocol": text(&s.Protocol),
 		"engine":   text(&s.Engine),
 		"radio":    s.Radio.keys(),
+		"ns3":      s.NS3.keys(dir),
 		"movement": s.Movement.keys(dir),
 		"workload": s.Workload.keys(),
 		"memory":   list(&s.Memory, func(m *int64) setter { return size(m, clustercache.MinMemory, 1<<40) }),
@@ -48,6 +49,14 @@ func (r *Radio) keys() setter {
 		"loss":        number(&r.Loss, 0, 1),
 		"global_loss": number(&r.GlobalLoss, 0, 1),
 		"air_share":   number(&r.AirShare, 0.001, 1),
+	})
+}
+
+func (n *NS3) keys(dir string) setter {
+	return mapping(fields{
+		"standard":    text(&n.Standard),
+		"propagation": text(&n.Propagation),
+		"dir":         path(&n.Dir, dir),
 	})
 }
 

@@ -21,6 +21,7 @@ type Scenario struct {
 	Profile, Protocol, Engine string
 
 	Radio    Radio
+	NS3      NS3
 	Movement Movement
 	Workload Workload
 	// Memory lists store limits in bytes, which the nodes take in turn. If it
@@ -41,6 +42,9 @@ type Radio struct {
 	// AirShare is the share of airtime that the nodes are told to use.
 	AirShare float64
 }
+
+// NS3 is what only that engine models. Package ns3bridge checks the names.
+type NS3 struct{ Standard, Propagation, Dir string }
 
 // Movement is by an ns-2 file, by a model, or not at all.
 type Movement struct {
