@@ -1,0 +1,165 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/cellcache/cellcache"
+)
+
+// The headers of replies.
+const (
+	headerVersion = "Cellcache-Version"
+	headerTTL     = "Cellcache-Ttl-Ms"
+	// HeaderIncomplete says why a partial listing lacks keys.
+	HeaderIncomplete = "Cellcache-Incomplete"
+)
+
+// An Entry is one line of a listing.
+type Entry struct {
+	Key     string `json:"key"`
+	Size    int    `json:"size"`
+	TTL     int64  `json:"ttl_ms"`
+	Version string `json:"version"`
+}
+
+// A Change is one line of a watch.
+type Change struct {
+	Key     string `json:"key"`
+	Value   []byte `json:"value,omitempty"`
+	Deleted bool   `json:"deleted,omitempty"`
+	TTL     int64  `json:"ttl_ms,omitempty"`
+	Version string `json:"version"`
+}
+
+var scopes = map[string]cellcache.Scope{
+	"mesh":    cellcache.ScopeMesh,
+	"cluster": cellcache.ScopeCluster,
+	"local":   cellcache.ScopeLocal,
+}
+
+func (a *API) keyRoutes() []route {
+	return []route{
+		{http.MethodGet, "/v1/keys/*", a.get},
+		{http.MethodHead, "/v1/keys/*", a.get},
+		{http.MethodPut, "/v1/keys/*", a.put},
+		{http.MethodDelete, "/v1/keys/*", a.delete},
+		{http.MethodGet, "/v1/keys", a.list},
+		{http.MethodGet, "/v1/watch", a.watch},
+	}
+}
+
+func (a *API) get(w http.ResponseWriter, r request) error {
+	line, err := a.node.GetLine(r.Context(), r.name)
+	if err != nil {
+		return err
+	}
+	h := w.Header()
+	h.Set("Content-Type", "application/octet-stream")
+	h.Set("Content-Length", strconv.Itoa(len(line.Value)))
+	h.Set(headerVersion, formatVersion(line.Version))
+	h.Set(headerTTL, strconv.FormatInt(line.TTL.Milliseconds(), 10))
+	_, _ = patient(w).Write(line.Value)
+	return nil
+}
+
+func (a *API) put(w http.ResponseWriter, r request) error {
+	write, err := parseWrite(r, "ttl", "scope", "wait", "timeout")
+	if err != nil {
+		return err
+	}
+	return a.withBody(r, func(value []byte) error {
+		return write.do(w, r, func(ctx context.Context) error { return a.node.Put(ctx, r.name, value, write.options...) })
+	})
+}
+
+func (a *API) delete(w http.ResponseWriter, r request) error {
+	write, err := parseWrite(r, "scope", "wait", "timeout")
+	if err != nil {
+		return err
+	}
+	return write.do(w, r, func(ctx context.Context) error { return a.node.Delete(ctx, r.name, write.options...) })
+}
+
+func (a *API) list(w http.ResponseWriter, r request) error {
+	partial, err := r.flag("partial")
+	if err != nil {
+		return err
+	}
+	entries, err := a.node.List(r.Context(), r.query.Get("prefix"))
+	if partial && errors.Is(err, cellcache.ErrNoAnswer) {
+		w.Header().Set(HeaderIncomplete, err.Error())
+	} else if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", jsonLines)
+	lines := json.NewEncoder(patient(w))
+	for _, e := range entries {
+		if lines.Encode(Entry{e.Key, e.Size, e.TTL.Milliseconds(), formatVersion(e.Version)}) != nil {
+			break
+		}
+	}
+	return nil
+}
+
+func (a *API) watch(w http.ResponseWriter, r request) error {
+	open := func() (*cellcache.Stream[cellcache.Line], error) {
+		return a.node.Watch(r.Context(), r.query.Get("prefix"))
+	}
+	return serveStream(a, w, r, open, func(l cellcache.Line) Change {
+		if l.Deleted {
+			return Change{Key: l.Key, Deleted: true, Version: formatVersion(l.Version)}
+		}
+		return Change{Key: l.Key, Value: l.Value, TTL: l.TTL.Milliseconds(), Version: formatVersion(l.Version)}
+	})
+}
+
+// formatVersion has a fixed width, so that versions compare as text.
+func formatVersion(v cellcache.Version) string { return fmt.Sprintf("%016x-%s", v.Time, v.Node) }
+
+// A write is what the parameters of a PUT or DELETE ask for.
+type write struct {
+	options []cellcache.Option
+	timeout time.Duration
+}
+
+func parseWrite(r request, parameters ...string) (write, error) {
+	w := write{timeout: roomWait}
+	if err := r.only(parameters...); err != nil {
+		return w, err
+	}
+	ttl, err := r.duration("ttl", cellcache.DefaultTTL)
+	if err != nil {
+		return w, err
+	}
+	scope, known := scopes[r.query.Get("scope")]
+	if !known && r.query.Has("scope") {
+		return w, badRequest(fmt.Errorf("scope %.40q is not one of mesh, cluster, local", r.query.Get("scope")))
+	}
+	w.options = []cellcache.Option{cellcache.TTL(ttl), cellcache.In(scope)}
+	switch wait, err := r.flag("wait"); {
+	case err != nil:
+		return w, err
+	case wait && scope == cellcache.ScopeLocal:
+		return w, badRequest(errors.New("cannot wait for a local write, which never leaves this node"))
+	case wait:
+		w.options, w.timeout = append(w.options, cellcache.Wait()), confirmWait
+	}
+	w.timeout, err = r.duration("timeout", w.timeout)
+	return w, err
+}
+
+func (wr write) do(w http.ResponseWriter, r request, change func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(r.Context(), wr.timeout)
+	defer cancel()
+	if err := change(ctx); err != nil {
+		return err
+	}
+	noContent(w)
+	return nil
+}
