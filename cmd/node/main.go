@@ -1,0 +1,100 @@
+// Command cellcache is the daemon and its client commands. Build it with
+//
+//	go build -o cellcache ./cmd/node
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cellcache/cellcache"
+)
+
+// The exit codes.
+const (
+	exitDone = iota
+	exitNoKey
+	exitError
+)
+
+// The groups of the help text.
+const (
+	groupNode   = "node"
+	groupClient = "client"
+)
+
+func main() { os.Exit(execute(context.Background(), newRoot())) }
+
+func newRoot() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "cellcache",
+		Short: "A key-value cache shared by the nodes of an ad-hoc WLAN",
+		Long: `cellcache is a key-value cache shared by the nodes of an ad-hoc WLAN. It needs no
+server, no routing, no addresses and no correct clock.
+
+Run the daemon on every node, and use the client commands on any of them.
+"cellcache demo" shows it at work without a radio.
+
+Exit codes: 0 done, 1 no such key, 2 any error.`,
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddGroup(
+		&cobra.Group{ID: groupNode, Title: "Running nodes:"},
+		&cobra.Group{ID: groupClient, Title: "Using the daemon:"},
+	)
+	root.AddCommand(
+		runCommand(), keygenCommand(), demoCommand(),
+		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
+		versionCommand(),
+	)
+	root.PersistentFlags().String("socket", "", "the daemon's socket is at `PATH` (default $CELLCACHE_SOCKET, or where run puts it)")
+	root.SetFlagErrorFunc(usageError)
+	return root
+}
+
+// execute runs a command line and returns its exit code.
+func execute(ctx context.Context, root *cobra.Command) int {
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return exitDone
+	}
+	root.PrintErrln("cellcache:", err)
+	if errors.Is(err, cellcache.ErrNotFound) {
+		return exitNoKey
+	}
+	return exitError
+}
+
+// untilInterrupted is the context of a command that runs until it is told to
+// stop. A second signal ends the process at once.
+func untilInterrupted(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nusage: %s\nsee \"%s --help\"", err, cmd.UseLine(), cmd.CommandPath())
+}
+
+// arguments wants between least and most arguments.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return usageError(cmd, errors.New("an argument is missing"))
+		case len(args) > most:
+			return usageError(cmd, fmt.Errorf("unexpected argument %q", args[most]))
+		}
+		return nil
+	}
+}

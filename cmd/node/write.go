@@ -1,0 +1,71 @@
+package main
+
+import (
+	"net/url"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+func putCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "put KEY [VALUE | -]",
+		Short: "Write a key",
+		Long: `Write a key. With - or no value, the value is read from standard input.
+
+A key is 1 to 250 bytes of UTF-8 without control characters, and a value is 1 byte
+to 1 MiB. put returns once this node has taken charge of the write.`,
+		Example: `  cellcache put door/north open --ttl 1h
+  cellcache put map.png - --wait <map.png
+  cellcache put temperature -- -4.5`,
+		GroupID:           groupClient,
+		Args:              arguments(1, 2),
+		ValidArgsFunction: completeKey,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			value, err := readValue(cmd, args[1:])
+			if err != nil {
+				return err
+			}
+			return connect(cmd).Put(cmd.Context(), args[0], value, writeParameters(cmd))
+		},
+	}
+	cmd.Flags().String("ttl", "", "the line lives for `TIME`, from 1ms to 24h (default 10m)")
+	addWriteFlags(cmd)
+	return cmd
+}
+
+func delCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "del KEY",
+		Short:             "Delete a key",
+		Long:              "Delete a key on every node. It is no error if the key does not exist.",
+		GroupID:           groupClient,
+		Args:              arguments(1, 1),
+		ValidArgsFunction: completeKey,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return connect(cmd).Delete(cmd.Context(), args[0], writeParameters(cmd))
+		},
+	}
+	addWriteFlags(cmd)
+	return cmd
+}
+
+func addWriteFlags(cmd *cobra.Command) {
+	cmd.Flags().String("scope", "", "how far it spreads: `SCOPE` is mesh (default), cluster or local")
+	cmd.Flags().Bool("wait", false, "return only once another node holds it too")
+	cmd.Flags().String("timeout", "", "give up after `TIME` (default 2s, or 30s with --wait)")
+	_ = cmd.RegisterFlagCompletionFunc("scope", cobra.FixedCompletions(strings.Fields("mesh cluster local"), cobra.ShellCompDirectiveNoFileComp))
+}
+
+// writeParameters passes on the command's own flags, which are named as the
+// parameters of the HTTP API are. The daemon checks them.
+func writeParameters(cmd *cobra.Command) url.Values {
+	parameters := url.Values{}
+	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+		if f.Changed && f.Name != "help" {
+			parameters.Set(f.Name, f.Value.String())
+		}
+	})
+	return parameters
+}

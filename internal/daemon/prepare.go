@@ -1,0 +1,60 @@
+package daemon
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/internal/auth"
+	"github.com/cellcache/cellcache/internal/config"
+)
+
+// prepared is settings in the form that the parts of the daemon take.
+type prepared struct {
+	settings *config.Settings
+	node     cellcache.Config
+	tokens   []auth.Token
+}
+
+// prepare changes nothing in the daemon.
+func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
+	p.settings = s
+	p.node = cellcache.Config{
+		Interfaces: s.Interfaces,
+		KeyFile:    s.KeyFile,
+		Open:       s.Open,
+		MaxMemory:  s.MaxMemory,
+		BitRate:    s.BitRate,
+		AirShare:   s.AirShare,
+		Classic:    s.Profile == "classic",
+		Log:        d.log,
+	}
+	if d.Radio != nil {
+		p.node.Interfaces, p.node.Radio = nil, d.Radio
+	}
+	if p.tokens, err = auth.Load(s.TokenFile); err != nil {
+		return p, fmt.Errorf("tokens: %w", err)
+	}
+	for _, path := range []string{s.KeyFile, s.TokenFile} {
+		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o004 != 0 {
+			d.log.Warn("every user can read this secret; chmod 600 it", "file", path)
+		}
+	}
+	return p, p.checkExposure("http", s.HTTP)
+}
+
+// checkExposure refuses a listener beyond loopback that has no token.
+func (p prepared) checkExposure(flag, address string) error {
+	if address != "" && !auth.Loopback(address) && len(p.tokens) == 0 {
+		return fmt.Errorf("--%s %s is reachable from other machines, so it needs a token: give --token-file or set %s", flag, address, auth.Env)
+	}
+	return nil
+}
+
+// adopt puts in force what is not the node's. It cannot fail.
+func (d *daemon) adopt(p prepared) {
+	d.settings = p.settings
+	d.level.Set(p.settings.LogLevel)
+	d.tokens.Set(p.tokens)
+	limitMemory(d.idleMemory, p.settings.MaxMemory)
+}
