@@ -16,12 +16,14 @@ const (
 	// maxCost is otherwise the most load that is moved for each unit of overload
 	// cured. Without it a heavy residue would hop between nearly equal buckets.
 	maxCost = 8
+	// minCurePercent is the least relief worth having for a bucket that stays overloaded.
+	minCurePercent = 5
 )
 
 // Rebalance moves a few residues out of each bucket that holds over 1.25 times the
 // mean load, and reports whether it moved any. Owners stay where they are.
 //
-// A bucket stays overloaded if its residues are too heavy to divide better, or if
+// A bucket stays overloaded if its residues are too heavy to divide much better, or if
 // a move would leave it above 1.2 and shift over eight times the load that it
 // relieves: there the bound gives way to stability. A second call with the same
 // loads changes nothing.
@@ -47,8 +49,10 @@ func Rebalance[ID cmp.Ordered](p Plan[ID], loads *Loads) (Plan[ID], bool) {
 
 // above is by how much bucket b exceeds a percentage of the mean load.
 func (t *table) above(b int, percent int64) int64 {
-	return max(0, t.load[b]-t.total*percent/int64(100*t.buckets))
+	return max(0, t.load[b]-t.share(percent))
 }
+
+func (t *table) share(percent int64) int64 { return t.total * percent / int64(100*t.buckets) }
 
 // relieve takes load off bucket b, and reports whether it found a worthwhile way.
 func (t *table) relieve(b int) bool {
@@ -99,17 +103,21 @@ func (t *table) shed(b int, keep Set) {
 // adopt replaces t with trial if the overload cured is worth the load moved.
 func (t *table) adopt(trial *table) bool {
 	var cured, moved int64
-	safe := true
+	safe, within := true, true
 	for b := range t.buckets {
 		cured += t.above(b, aimPercent) - trial.above(b, aimPercent)
-		safe = safe && (trial.load[b] == t.load[b] || trial.above(b, safePercent) == 0)
+		if trial.load[b] != t.load[b] {
+			safe = safe && trial.above(b, safePercent) == 0
+			within = within && trial.above(b, limitPercent) == 0
+		}
 	}
 	for r := range Residues {
 		if t.bucket[r] != trial.bucket[r] {
 			moved += t.weight(r)
 		}
 	}
-	if cured <= 0 || (!safe && moved > maxCost*cured) {
+	costly, futile := !safe && moved > maxCost*cured, !within && cured < t.share(minCurePercent)
+	if cured <= 0 || costly || futile {
 		return false
 	}
 	*t = *trial

@@ -76,3 +76,10 @@ func BenchmarkNextAndRebalance(b *testing.B) {
 		Rebalance(fresh(ids(1, 16), loads), loads)
 	}
 }
+
+func TestOneHugeResidueDoesNotDriveOutItsNeighbours(t *testing.T) {
+	p, loads := fresh(ids(1, 16), nil), uniform
+	heat(&loads, p, 0, 100_000)
+	_, moved := Rebalance(p, &loads)
+	require.False(t, moved)
+}
