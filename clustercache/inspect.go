@@ -94,6 +94,16 @@ func (c *Cache) Records(residue uint8) (records []Record) {
 	return records
 }
 
+// RecordsOf is [Cache.Records] for one key, which may have a shared and a local line.
+func (c *Cache) RecordsOf(key string) (records []Record) {
+	for _, id := range []keyID{idOf(key), idOf(key).local()} {
+		if e := c.env.store.get(id); e != nil && e.key == key && e.state != ghost && !isReserved(key) {
+			records = append(records, e.record(c.env.now()))
+		}
+	}
+	return records
+}
+
 // OnStore names the one function that is told of each line or marker of users
 // that enters the store. It is told again when a write of this node is
 // restamped, and when it is no longer unheard.

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package state
+
+import "time"
+
+func readMachine() moment { return moment{Date: time.Now().UnixMicro()} }

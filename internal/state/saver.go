@@ -1,0 +1,213 @@
+package state
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+const (
+	// sweepInterval is how often replicas are saved. They are on other nodes too,
+	// and flash wears out.
+	sweepInterval = 10 * time.Minute
+	// reviewInterval is how soon the file learns that a write has been heard, or
+	// that the cache's clock has jumped.
+	reviewInterval = time.Second
+	// maxGroup is the most keys that can wait for the next commit.
+	maxGroup = 4096
+)
+
+// ErrClosed means that the node is shutting down.
+var ErrClosed = errors.New("the state file is closed")
+
+// Loop is what a Saver needs of a [gea.Real].
+type Loop interface {
+	Do(func()) bool
+	Now() time.Duration
+}
+
+// Cache is what a Saver needs of a [clustercache.Cache].
+type Cache interface {
+	RecordsOf(key string) []clustercache.Record
+	Records(residue uint8) []clustercache.Record
+	OnStore(func(clustercache.Record))
+	Clock() int64
+	Restore(records []clustercache.Record, savedAt int64, downtime time.Duration)
+}
+
+// Snapshot is the lines of a file, read and ready to be restored.
+type Snapshot struct {
+	file    *File
+	machine func() moment
+	records []clustercache.Record
+	stamp   stamp
+	bytes   int
+}
+
+// Load reads the lines of the file.
+func (f *File) Load() (*Snapshot, error) { return f.load(readMachine) }
+
+func (f *File) load(machine func() moment) (*Snapshot, error) {
+	s := &Snapshot{file: f, machine: machine}
+	return s, f.View(func(tx *Tx) (err error) {
+		var saved bool
+		if s.stamp, saved, err = tx.stamp(); err != nil || !saved {
+			return err
+		}
+		return tx.Scan(linesTable, nil, func(key, value []byte) error {
+			r, err := decodeRecord(key, value)
+			if err != nil {
+				return fmt.Errorf("key %q: %w", key, err)
+			}
+			s.bytes += r.size()
+			if line, ok := r.at(s.stamp.Age); ok {
+				line.Value = bytes.Clone(line.Value)
+				s.records = append(s.records, line)
+			}
+			return nil
+		})
+	})
+}
+
+// Restore gives the lines to a new cache, and returns a Saver that keeps the file
+// in step with it from then on. Call it once, on the loop, before a frame is heard.
+func (s *Snapshot) Restore(loop Loop, cache Cache) *Saver {
+	var downtime time.Duration
+	if s.stamp != (stamp{}) {
+		downtime = s.machine().since(s.stamp.Machine)
+		cache.Restore(s.records, s.stamp.Logical, downtime)
+	}
+	m := &mirror{
+		file: s.file, loop: loop, cache: cache, machine: s.machine,
+		epoch:   s.stamp.Age + downtime - loop.Now(),
+		unheard: make(map[string]struct{}),
+		swept:   s.bytes,
+	}
+	m.lead = m.clockLead()
+	for _, r := range s.records {
+		m.watch(r)
+	}
+	cache.OnStore(m.stored)
+	s.records = nil
+	saver := &Saver{mirror: m, wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{})}
+	go saver.run()
+	return saver
+}
+
+// A Saver decides when lines are saved. It is safe for goroutines, and its methods
+// must not be called on the loop.
+type Saver struct {
+	mirror *mirror // used by run alone
+
+	wake, stop, stopped chan struct{}
+	lastErr             error // of the final sweep; set before stopped is closed
+
+	mu      sync.Mutex
+	waiting *group
+	closed  bool
+}
+
+// A group is the writes that share a commit.
+type group struct {
+	keys []string
+	done chan struct{}
+	err  error
+}
+
+// Save returns once the disk has what the cache holds for key. Callers that come
+// while a commit is under way share the next.
+func (s *Saver) Save(ctx context.Context, key string) error {
+	g, err := s.join(key)
+	if err != nil {
+		return err
+	}
+	select {
+	case <-g.done:
+		return g.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *Saver) join(key string) (*group, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.closed:
+		return nil, ErrClosed
+	case s.waiting == nil:
+		s.waiting = &group{done: make(chan struct{})}
+		select {
+		case s.wake <- struct{}{}:
+		default:
+		}
+	case len(s.waiting.keys) == maxGroup:
+		return nil, fmt.Errorf("%w: %d writes wait for the disk", clustercache.ErrOverloaded, maxGroup)
+	}
+	s.waiting.keys = append(s.waiting.keys, key)
+	return s.waiting, nil
+}
+
+// Close saves all lines and stops. Call it while the loop still runs, and close the
+// File afterwards.
+func (s *Saver) Close() error {
+	s.mu.Lock()
+	if !s.closed {
+		s.closed = true
+		close(s.stop)
+	}
+	s.mu.Unlock()
+	<-s.stopped
+	return s.lastErr
+}
+
+func (s *Saver) run() {
+	defer close(s.stopped)
+	sweeps, reviews := time.NewTicker(sweepInterval), time.NewTicker(reviewInterval)
+	defer sweeps.Stop()
+	defer reviews.Stop()
+	failing := false
+	for {
+		var err error
+		select {
+		case <-s.stop:
+			s.commit()
+			s.lastErr = s.mirror.sweep(func() {})
+			return
+		case <-s.wake:
+			s.commit()
+		case <-reviews.C:
+			if !failing { // else wait for the sweep, and do not hammer a full disk
+				err = s.mirror.review()
+			}
+		case <-sweeps.C:
+			failing = false
+			err = s.mirror.sweep(s.commit)
+		}
+		if err == nil && s.mirror.needsSweep() {
+			failing = false
+			err = s.mirror.sweep(s.commit)
+		}
+		if err != nil {
+			failing = true
+			s.mirror.file.log.Error("cannot save lines", "cause", err)
+		}
+	}
+}
+
+// commit saves the writes that wait, and tells their callers.
+func (s *Saver) commit() {
+	s.mu.Lock()
+	g := s.waiting
+	s.waiting = nil
+	s.mu.Unlock()
+	if g != nil {
+		g.err = s.mirror.save(g.keys)
+		close(g.done)
+	}
+}
