@@ -41,13 +41,14 @@ func (a *answerer) heardQuery(msg psmw.Message, m *query) {
 	if m.attempt == 0 {
 		to.to = 0 // spare the ack while nothing has been lost
 	}
-	var wait time.Duration
-	if a.params.NegativeAnswers {
-		if msg.Cluster != a.self {
-			turn += 0.1 // not in the same instant as the head relays the query
-		}
-		wait = time.Duration(turn * float64(2*a.cell.Hop(msg.Cluster, max(reply.line.encodedSize(), 200))))
+	if !a.params.NegativeAnswers { // no turns: every owner answers
+		a.send(to, psmw.Prompt, reply)
+		return
 	}
+	if msg.Cluster != a.self {
+		turn += 0.1 // not in the same instant as the head relays the query
+	}
+	wait := time.Duration(turn * float64(2*a.cell.Hop(msg.Cluster, max(reply.line.encodedSize(), 200))))
 	a.pending[key] = gea.After(a.loop, wait, func() {
 		delete(a.pending, key)
 		a.send(to, psmw.Prompt, a.compose(m.key))

@@ -106,7 +106,7 @@ func (e *entry) line(now time.Duration) Line {
 }
 
 func (e *entry) record(now time.Duration) Record {
-	return Record{Line: e.line(now), Keep: max(e.keep-now, 0), Unheard: e.unheard}
+	return Record{Line: e.line(now), Keep: max(e.keep-now, 0), Idle: now - e.usedAt, Unheard: e.unheard}
 }
 
 // Every entry is on up to three lists, one of each chain.

@@ -100,5 +100,6 @@ type Entry struct {
 type Record struct {
 	Line
 	Keep    time.Duration // how much longer it is replicated, as a marker once TTL is over
+	Idle    time.Duration // since its last use, here or elsewhere; Restore ignores it
 	Unheard bool          // written here, and not yet sent to any other node
 }

@@ -106,6 +106,9 @@ type Params struct {
 	// SyncWaitRounds is the wait between a session's request and its start. With
 	// zero it is only as long as the standbys take.
 	SyncWaitRounds int
+	// StandbySlots is the time over which holders spread their standbys. Constant
+	// polling spreads them by itself.
+	StandbySlots int
 	// SyncRequests is how often a request goes unanswered before there is nothing to fetch.
 	SyncRequests int
 	// SyncCopies is how often start and end are sent.
@@ -124,7 +127,7 @@ type Params struct {
 // Default returns the parameters that users run.
 func Default() Params {
 	return Params{
-		PlanCatchUp: true, SyncRequests: 3, SyncCopies: 1, SyncSelective: true,
+		PlanCatchUp: true, StandbySlots: 8, SyncRequests: 3, SyncCopies: 1, SyncSelective: true,
 		NegativeAnswers: true, RepeatQueries: true, Repair: true,
 	}
 }

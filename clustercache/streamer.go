@@ -2,6 +2,7 @@ package clustercache
 
 import (
 	"slices"
+	"time"
 
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/psmw"
@@ -42,7 +43,8 @@ func (s *streamer) heardRequest(msg psmw.Message, m *syncRequest) {
 		reply.number |= 1 << 31
 	}
 	if !reply.residues.Empty() {
-		gea.After(s.loop, gea.Jitter(s.loop, 8*s.cell.Slot()), func() { s.send(back(msg), psmw.Prompt, reply) })
+		wait := gea.Jitter(s.loop, time.Duration(s.params.StandbySlots)*s.cell.Slot())
+		gea.After(s.loop, wait, func() { s.send(back(msg), psmw.Prompt, reply) })
 	}
 }
 
