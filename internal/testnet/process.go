@@ -156,3 +156,15 @@ func (p *Process) Resident() int64 {
 	require.NoError(p.t, err)
 	return resident * int64(os.Getpagesize())
 }
+
+// PeakResident returns the most that [Process.Resident] has been.
+func (p *Process) PeakResident() int64 {
+	p.t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	require.NoError(p.t, err)
+	_, peak, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes int64
+	_, err = fmt.Sscan(peak, &kibibytes)
+	require.NoError(p.t, err)
+	return kibibytes << 10
+}
