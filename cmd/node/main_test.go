@@ -234,7 +234,7 @@ func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
 	story := p.stdout.String()
 	assert.Regexp(t, `(?s)20 nodes.*\n([2-9]|\d\d) clusters stand, [\d.]+ m?s .* H .*`+
 		`reads greeting = "hello from the left", [\d.]+ m?s after the write.*`+
-		`Killing.*reads greeting = "hello from the left", [\d.]+ m?s after the kill.*`+
+		`Killing.*19 nodes have all read greeting again, [\d.]+ m?s after the kill.*`+
 		`reads news = "still here".*clusters stand.* x `, story)
 
 	suggested := func(command string) []string {

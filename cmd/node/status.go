@@ -69,9 +69,9 @@ func printCluster(w io.Writer, c cellcache.Cluster) {
 		note := ""
 		switch {
 		case bucket == c.Bucket && c.InSync:
-			note = " (this node's)"
+			note = "  <- this node's bucket"
 		case bucket == c.Bucket:
-			note = " (this node's, being fetched)"
+			note = "  <- this node's bucket, being fetched"
 		}
 		fmt.Fprintf(w, "  bucket %d\t%s\t%s%s\n", bucket, count(c.Residues[bucket], "residue"), joinIDs(owners), note)
 	}

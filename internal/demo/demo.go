@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	greeting = "hello from the left"
+
 	patience   = time.Minute // for any one step
 	settlePoll = 50 * time.Millisecond
 	readPoll   = time.Millisecond // the resolution of the times shown
@@ -49,11 +51,16 @@ func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 	return nil
 }
 
-func (d demo) form(ctx context.Context) error { return d.showClusters(ctx, time.Now(), "the start") }
-
-func (d demo) cross(ctx context.Context) error {
-	return d.write(ctx, "greeting", "hello from the left")
+func (d demo) form(ctx context.Context) error {
+	if err := d.showClusters(ctx, time.Now(), "the start"); err != nil {
+		return err
+	}
+	fmt.Fprintln(d.out, "\nEach cluster holds a copy of the cache, split into buckets. Writes pass between")
+	fmt.Fprintln(d.out, "clusters through a gateway or, where there is none, between two neighbours.")
+	return nil
 }
+
+func (d demo) cross(ctx context.Context) error { return d.write(ctx, "greeting", greeting) }
 
 func (d demo) survive(ctx context.Context) error {
 	victim, err := d.middleHead()
@@ -65,9 +72,15 @@ func (d demo) survive(ctx context.Context) error {
 		return err
 	}
 	killed := time.Now()
-	if err := d.read(ctx, "greeting", "hello from the left", killed, "the kill"); err != nil {
-		return err
+	for _, node := range d.nodes {
+		if node == nil {
+			continue
+		}
+		if err := awaitValue(ctx, node, "greeting", greeting); err != nil {
+			return err
+		}
 	}
+	fmt.Fprintf(d.out, "The other %d nodes have all read greeting again, %s after the kill.\n", size-1, elapsed(killed))
 	if err := d.write(ctx, "news", "still here"); err != nil {
 		return err
 	}
@@ -98,19 +111,18 @@ func (d demo) write(ctx context.Context, key, value string) error {
 	if err := d.nodes[left].Put(ctx, key, []byte(value), cellcache.TTL(cellcache.MaxTTL)); err != nil {
 		return err
 	}
-	return d.read(ctx, key, value, start, "the write")
+	if err := awaitValue(ctx, d.nodes[right], key, value); err != nil {
+		return err
+	}
+	fmt.Fprintf(d.out, "Node %d, at the right edge, reads %s = %q, %s after the write.\n", right, key, value, elapsed(start))
+	return nil
 }
 
-func (d demo) read(ctx context.Context, key, want string, since time.Time, event string) error {
-	var got []byte
-	err := until(ctx, readPoll, "read "+key, func() bool {
-		got, _ = d.nodes[right].Get(ctx, key)
-		return string(got) == want
+func awaitValue(ctx context.Context, node *cellcache.Node, key, want string) error {
+	return until(ctx, readPoll, "read "+key, func() bool {
+		got, err := node.Get(ctx, key)
+		return err == nil && string(got) == want
 	})
-	if err == nil {
-		fmt.Fprintf(d.out, "Node %d, at the right edge, reads %s = %q, %s after %s.\n", right, key, got, elapsed(since), event)
-	}
-	return err
 }
 
 // showClusters draws a line for each cluster, with a column for each node.

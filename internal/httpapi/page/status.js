@@ -27,7 +27,7 @@ function link(delivery) {
 
 function cluster(c, own) {
   const facts = [c.members.length === 1 ? "1 member" : `${c.members.length} members`];
-  if (c.buckets > 0) facts.push(`plan ${c.plan}`, c.in_sync ? "in sync" : "fetching its bucket");
+  if (c.buckets > 0) facts.push(c.in_sync ? "in sync" : "fetching its bucket");
   if (c.adjacent.length > 0) facts.push(`linked to ${c.adjacent.join(", ")}`);
   const buckets = c.owners.map((owners, b) =>
     row([b, c.residues[b], owners.map((id) => nodeId(id, own))], owners.includes(own) ? "own" : ""));
