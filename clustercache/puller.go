@@ -15,8 +15,17 @@ type pullOrder struct {
 	mutual   bool // the other side shall pull from us as well
 	fresh    bool // what it brings may be new to this cluster
 	routine  bool // it may leave out what full stores have evicted
-	done     func(sure bool)
+	done     func(outcome)
 }
+
+// An outcome is how far a pull can be trusted. The worst of its exchanges counts.
+type outcome uint8
+
+const (
+	inSync    outcome = iota
+	notInSync         // an owner answered that was not in sync itself
+	unanswered
+)
 
 // puller is the asking side of repair. A pull walks down a tree of digests to
 // the spans that differ, and fetches the lines that are newer there, so its cost
@@ -42,8 +51,8 @@ type pull struct {
 	wanted  []stamp // still to fetch from owner
 	owner   psmw.ID
 	owned   residues // by owner
-	unsure  bool     // some owner was not in sync, or did not answer
-	wasted  int      // bytes of findings that led to nothing
+	outcome outcome
+	wasted  int // bytes of findings that led to nothing
 }
 
 func (p *puller) add(o pullOrder) {
@@ -59,7 +68,7 @@ func (p *puller) add(o pullOrder) {
 		p.pulls = append(p.pulls, &pull{pullOrder: o})
 		p.schedule()
 	} else if o.done != nil {
-		o.done(false)
+		o.done(unanswered)
 	}
 }
 
@@ -91,7 +100,7 @@ func (p *puller) step(job *pull) {
 	reachable := v != nil && (job.from.cluster == v.Head || slices.Contains(v.Adjacent, job.from.cluster) || job.call.attempt < 3)
 	switch {
 	case !reachable || job.call.exhausted():
-		job.unsure = true
+		job.outcome = unanswered
 		p.finish(job)
 	case len(job.wanted) > 0:
 		m := &fetch{number: job.call.number, fresh: job.fresh}
@@ -160,7 +169,9 @@ func (p *puller) heardFindings(msg psmw.Message, m *findings) {
 	if job == nil || m.handled > len(job.claimed) || len(job.claimed) == 0 {
 		return
 	}
-	job.owner, job.owned, job.unsure = msg.Origin, m.owned, job.unsure || !m.sure
+	if job.owner, job.owned = msg.Origin, m.owned; !m.sure {
+		job.outcome = notInSync
+	}
 	if m.floor > job.since {
 		job.since = min(m.floor+auditEvery.Microseconds(), latestTime) // ahead, since its floor goes on rising
 	} else {
@@ -226,6 +237,6 @@ func (p *puller) finish(job *pull) {
 	}
 	p.schedule()
 	if job.done != nil {
-		job.done(!job.unsure)
+		job.done(job.outcome)
 	}
 }

@@ -33,24 +33,24 @@ func (r *repair) verify(v *view, set residues) {
 	if set.Empty() {
 		return
 	}
-	settle := func(bool) {
+	settle := func(outcome) {
 		r.layout.sure = r.layout.sure.Union(set.Intersect(r.layout.owned).Minus(r.syncing()))
 	}
 	if !r.params.Repair {
-		settle(true)
+		settle(inSync)
 		return
 	}
 	r.layout.sure = r.layout.sure.Minus(set)
-	widen := func(sure bool) {
-		if sure || len(v.Adjacent) == 0 {
-			settle(sure)
+	widen := func(result outcome) {
+		if result == inSync || len(v.Adjacent) == 0 {
+			settle(result)
 			return
 		}
 		other := v.Adjacent[r.loop.Rand().IntN(len(v.Adjacent))]
 		r.puller.add(pullOrder{from: route{via: v.Head, cluster: other}, residues: set, fresh: true, done: settle})
 	}
 	if v.pick(first(set), r.self, 0) == 0 {
-		widen(false)
+		widen(notInSync)
 		return
 	}
 	r.puller.add(pullOrder{from: within(v.Head), residues: set, mutual: true, done: widen})

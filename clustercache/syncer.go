@@ -67,7 +67,7 @@ func (s *syncer) pause(v *view) {
 
 // wait is how long standbys take, and other receivers have to join.
 func (s *syncer) wait() time.Duration {
-	return max(time.Duration(s.params.SyncWaitRounds)*s.cell.Round(s.view.Head), 24*s.cell.Slot(), 8*s.hop(s.view.Head))
+	return max(time.Duration(s.params.SyncWaitRounds)*s.cell.Round(s.view.Head), 32*min(s.hop(s.view.Head), 8*s.cell.Slot()))
 }
 
 // silence is how long a sender may say nothing.

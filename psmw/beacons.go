@@ -127,7 +127,7 @@ func (b *beacons) fill(f *builder) {
 	wait := min(b.gap, b.hello.interval)
 	b.gap = min(3*b.gap, clientBeacon)
 	if asking {
-		wait, b.askedAt = min(wait, askEvery+b.crowd()/2), now
+		wait, b.askedAt = min(wait, b.n.load.stretch(askEvery, now)+b.crowd()/2), now
 	}
 	b.dueAt = now + wait - gea.Jitter(b.n.loop, wait/8)
 	b.rideFrom = now + wait*5/8

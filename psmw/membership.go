@@ -52,9 +52,11 @@ func (m *membership) admittedBy(nb *neighbour) bool {
 }
 
 func (m *membership) stepClient(now time.Duration) {
-	if !m.admittedBy(m.n.neighbours.get(m.head)) {
+	if head := m.n.neighbours.get(m.head); !m.admittedBy(head) {
 		m.n.log.Info("lost the head", "head", m.head)
 		m.seek(now)
+	} else if now-m.since > youngFor && m.strays(now) > max(head.hello.size(), 2) {
+		m.settle(m.n.id, now) // a hub does more as a head
 	}
 }
 
@@ -113,12 +115,26 @@ func (m *membership) bestHead(now time.Duration) (best *neighbour) {
 }
 
 func (m *membership) isRival(nb *neighbour, now time.Duration) bool {
-	return nb.rawHello != nil && nb.hello.seeking && nb.hello.head == 0 && nb.good() && !nb.overdue(now)
+	return nb.rawHello != nil && nb.hello.seeking && nb.hello.head == 0 && nb.inGood && !nb.overdue(now)
 }
 
-func (m *membership) rivals(now time.Duration) (count uint8) {
+// strays counts the heads without clients that have long been near, and that
+// would join this node if it were a head.
+func (m *membership) strays(now time.Duration) (count int) {
+	reach := m.reach(now)
 	for _, nb := range m.n.neighbours.all {
-		if m.isRival(nb, now) && count < MaxClients {
+		if nb.isHead() && nb.hello.size() == 1 && nb.good() && nb.hello.reach < reach && now-nb.goodSince >= acquaintance && !nb.overdue(now) {
+			count++
+		}
+	}
+	return count
+}
+
+// reach is how many clients this node could have: as a seeker its rivals, and
+// otherwise all that it hears well.
+func (m *membership) reach(now time.Duration) (count uint8) {
+	for _, nb := range m.n.neighbours.all {
+		if (m.isRival(nb, now) || !m.seeking && nb.inGood && !nb.overdue(now)) && count < MaxClients {
 			count++
 		}
 	}
@@ -127,9 +143,9 @@ func (m *membership) rivals(now time.Duration) (count uint8) {
 
 // leadsRivals reports whether no seeker nearby would gather a larger cluster.
 func (m *membership) leadsRivals(now time.Duration) bool {
-	mine := m.rivals(now)
+	mine := m.reach(now)
 	return !slices.ContainsFunc(m.n.neighbours.all, func(nb *neighbour) bool {
-		return m.isRival(nb, now) && cmp.Or(cmp.Compare(nb.hello.rivals, mine), cmp.Compare(nb.id, m.n.id)) > 0
+		return m.isRival(nb, now) && cmp.Or(cmp.Compare(nb.hello.reach, mine), cmp.Compare(nb.id, m.n.id)) > 0
 	})
 }
 
@@ -140,7 +156,8 @@ func (m *membership) stepHead(now time.Duration) {
 		return ok && l.member && nb.cluster() != m.n.id && nb.cluster() != nb.id && nb.cluster() != 0
 	})
 	stuck := func(id ID) bool { return !m.n.neighbours.get(id).hello.movable }
-	if m.movable(now) && !slices.ContainsFunc(m.clients, stuck) {
+	gathering := now-m.since < youngFor && m.strays(now) >= 2
+	if !gathering && m.movable(now) && !slices.ContainsFunc(m.clients, stuck) {
 		m.n.log.Info("merging into a neighbouring cluster")
 		m.seek(now)
 	}
@@ -165,13 +182,14 @@ func (m *membership) admit(sitting []ID, room int, asks func(*neighbour) bool) [
 // room for the whole cluster. The rank keeps two heads from yielding to each
 // other. A head yields only when all its members are movable.
 func (m *membership) movable(now time.Duration) bool {
-	size := len(m.clients) + 1
+	own := &m.n.beacons.hello
 	if !m.isHead() {
-		size = m.n.neighbours.get(m.head).hello.size()
+		own = &m.n.neighbours.get(m.head).hello
 	}
+	size := max(own.size(), len(m.clients)+1)
 	return slices.ContainsFunc(m.n.neighbours.all, func(nb *neighbour) bool {
 		return nb.id != m.head && m.open(nb, size, now) && nb.inGood && (nb.outGood || nb.out == 0 && nb.failures == 0 && !m.isHead()) &&
-			cmp.Or(cmp.Compare(nb.hello.size(), size), cmp.Compare(nb.id, m.head)) > 0 &&
+			cmp.Or(cmp.Compare(nb.hello.size(), size), cmp.Compare(nb.hello.reach, own.reach), cmp.Compare(nb.id, m.head)) > 0 &&
 			(now-m.since < youngFor || now-nb.goodSince >= acquaintance)
 	})
 }
@@ -179,9 +197,9 @@ func (m *membership) movable(now time.Duration) bool {
 // describe fills in this part of the node's hello.
 func (m *membership) describe(h *hello, now time.Duration) {
 	h.head, h.seeking, h.clients, h.guests = m.head, m.seeking, m.clients, m.guests
-	if m.seeking {
-		h.rivals = m.rivals(now)
-	} else if !m.isHead() {
+	if m.seeking || m.isHead() {
+		h.reach = m.reach(now)
+	} else {
 		h.movable = m.movable(now)
 	}
 }

@@ -19,6 +19,7 @@ type neighbour struct {
 	halvedAt      time.Duration
 	inGood        bool
 	goodSince     time.Duration
+	passableAt    time.Duration // when it last was not poor
 
 	// Outbound, as it reported.
 	out     float64
@@ -101,7 +102,9 @@ func (nb *neighbour) grade(now time.Duration) bool {
 	switch {
 	case !was && in >= goodAbove && nb.got >= goodSamples:
 		nb.inGood, nb.goodSince = true, now
-	case was && in < poorBelow && nb.expected >= poorSamples:
+	case in >= poorBelow || nb.expected < poorSamples:
+		nb.passableAt = now
+	case now-nb.passableAt > poorFor:
 		nb.inGood = false
 	}
 	if nb.inGood != was || math.Abs(in-nb.reported) > 0.25 {

@@ -33,6 +33,7 @@ type Node struct {
 	log    *slog.Logger
 	params Params
 	air    air
+	load   load
 
 	neighbours   neighbours
 	beacons      beacons
@@ -150,7 +151,7 @@ func (n *Node) review() {
 	var h hello
 	n.membership.describe(&h, now)
 	gist := h
-	gist.rivals, gist.links = 0, n.bridges.describe(&h)
+	gist.reach, gist.links = 0, n.bridges.describe(&h)
 	n.beacons.announce(h, gist.append(nil))
 
 	wait := reviewEvery

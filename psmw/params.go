@@ -37,12 +37,13 @@ const (
 
 // Link sensing. Qualities are delivery probabilities in one direction.
 const (
-	goodAbove    = 0.55            // a link becomes good; well under 0.7, so that 30% loss still clusters
-	goodSamples  = 3               // frames heard before that
-	poorBelow    = 0.38            // a good link becomes poor; the gap keeps noise from flapping it
-	poorSamples  = 20              // frames expected before that
-	sampleWindow = 64              // frames after which the counts are halved,
-	sampleTime   = 4 * time.Second // but no more often, so that one jammed burst does not decide
+	goodAbove    = 0.55             // a link becomes good; well under 0.7, so that 30% loss still clusters
+	goodSamples  = 3                // frames heard before that
+	poorBelow    = 0.38             // a good link becomes poor; the gap keeps noise from flapping it
+	poorSamples  = 20               // frames expected before that
+	poorFor      = 10 * time.Second // and for this long, since congestion passes and leaving would add to it
+	sampleWindow = 64               // frames after which the counts are halved,
+	sampleTime   = 4 * time.Second  // but no more often, so that one jammed burst does not decide
 
 	askEvery    = 150 * time.Millisecond // between beacons that ask a neighbour to answer
 	forgetAfter = 5 * time.Minute        // of silence

@@ -124,11 +124,18 @@ func (q *queue) backlog(relayedOnly bool) (bytes int) {
 	return bytes
 }
 
+// urgent reports whether a real-time message may go now.
+func (q *queue) urgent() bool {
+	return slices.ContainsFunc(q.items[realTime], func(it *item) bool {
+		return it.readyAt <= q.n.loop.Now() && !q.n.poller.holds(it)
+	})
+}
+
 // due is when there next is something to send, or to clear away.
-func (q *queue) due(bestEffortAt time.Duration) time.Duration {
+func (q *queue) due(gapAt, shareAt time.Duration) time.Duration {
 	at := never
 	if len(q.acks) > 0 {
-		at = q.ackAt
+		at = max(q.ackAt, gapAt)
 	}
 	for class, items := range q.items {
 		for _, it := range items {
@@ -138,7 +145,7 @@ func (q *queue) due(bestEffortAt time.Duration) time.Duration {
 			case Class(class) == realTime:
 				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it)))
 			default:
-				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), bestEffortAt))
+				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), gapAt, shareAt))
 			}
 		}
 	}
@@ -200,7 +207,7 @@ func (q *queue) patience(it *item, turns int) time.Duration {
 	n := q.n
 	wait := time.Duration(turns+1)*n.air.turn(it.size()) + 2*n.Slot()
 	backOff := min(n.Slot()<<min(it.sends, 8), max(maxBackOff, 16*n.Slot()))
-	return wait + backOff/4 + gea.Jitter(n.loop, backOff*3/4)
+	return n.load.stretch(wait+backOff/4+gea.Jitter(n.loop, backOff*3/4), n.loop.Now())
 }
 
 func (q *queue) fillAcks(f *builder) {

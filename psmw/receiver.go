@@ -32,7 +32,7 @@ func (r *receiver) receive(frame []byte) {
 		n.counters.OwnID++
 		return
 	}
-	nb, newest, duplicate := r.measure(h)
+	nb, newest, duplicate := r.measure(h, len(frame))
 	if duplicate {
 		return
 	}
@@ -48,8 +48,8 @@ func (r *receiver) receive(frame []byte) {
 	}
 }
 
-// measure counts the frame towards the quality of its link.
-func (r *receiver) measure(h header) (nb *neighbour, newest, duplicate bool) {
+// measure counts the frame towards the quality of its link, and the load of the channel.
+func (r *receiver) measure(h header, size int) (nb *neighbour, newest, duplicate bool) {
 	n, now := r.n, r.n.loop.Now()
 	if nb = n.neighbours.get(h.sender); nb == nil {
 		nb = n.neighbours.add(h.sender, now)
@@ -60,6 +60,11 @@ func (r *receiver) measure(h header) (nb *neighbour, newest, duplicate bool) {
 		nb.holdUntil, nb.goodSince, nb.news = 0, now, 2
 		n.reviewSoon()
 	}
+	frames := 1
+	if lost := h.seq - nb.seq - 1; lost < 8 && now-nb.heardAt < loadMemory {
+		frames += int(lost) // those took air too
+	}
+	n.load.add(n.air.time(size), frames, nb.heardAt, now)
 	newest, duplicate = nb.count(h.seq, now)
 	if nb.grade(now) {
 		n.reviewSoon()

@@ -18,13 +18,14 @@ type sender struct {
 
 	freeAt  time.Duration // when our last frame has left the air
 	shareAt time.Duration // when the air share allows best-effort data again
+	gapAt   time.Duration // when the load allows another frame outside a slot
 	wakeAt  time.Duration
 }
 
 // wake sets the timer for the next thing to send.
 func (s *sender) wake() {
 	n := s.n
-	at := min(n.beacons.dueAt, n.queue.due(s.shareAt), n.recovery.due(), n.poller.due())
+	at := min(max(min(n.beacons.dueAt, n.recovery.due()), s.gapAt), n.queue.due(s.gapAt, s.shareAt), n.poller.due())
 	now := n.loop.Now()
 	if at = max(at, s.freeAt, now); at != s.wakeAt || !s.timer.Pending() {
 		s.wakeAt = at
@@ -48,6 +49,10 @@ func (s *sender) transmit() {
 
 	f.reset()
 	granted := n.poller.begin()
+	if !granted && now < min(s.gapAt, n.poller.due()) && !n.queue.urgent() {
+		s.wake() // it was woken only to clear the queue
+		return
+	}
 	if now >= n.beacons.dueAt && len(n.queue.items[realTime]) == 0 {
 		n.beacons.fill(f)
 	}
@@ -67,12 +72,20 @@ func (s *sender) transmit() {
 }
 
 func (s *sender) send() {
-	n := s.n
+	n, now := s.n, s.n.loop.Now()
 	s.seq++
 	backlog := n.queue.backlog(false) > radio.MaxFrame
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog})
-	s.freeAt = n.loop.Now() + n.air.time(len(frame)) + turnGuard/3
+	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
 	s.occupied(len(frame))
+	n.load.add(n.air.time(len(frame)), 1, now, now)
+	gap := n.load.gap(now)
+	if n.membership.isHead() {
+		gap /= time.Duration(2 * len(n.Clusters()[0].Members)) // it speaks for them all
+	}
+	if s.gapAt = s.freeAt + gap/2 + gea.Jitter(n.loop, gap); n.poller.active() {
+		s.gapAt = 0
+	}
 	n.poller.sent(backlog, s.freeAt)
 	if err := s.radio.Send(frame); err != nil {
 		n.counters.SendErrors++

@@ -75,12 +75,12 @@ func (n *Node) Round(head ID) time.Duration {
 }
 
 // Hop is how long a payload of size bytes normally takes from a client of a
-// cluster to its head, or back. Services derive their waiting times from it.
+// cluster to its head, or back, under the present load. Services derive their waiting times from it.
 func (n *Node) Hop(head ID, size int) time.Duration {
 	if n.params.AlwaysPoll {
 		return n.Round(head) / 2
 	}
-	return time.Duration(float64(n.air.turn(size+headerSize+dataOverhead)) / n.air.share)
+	return n.load.stretch(time.Duration(float64(n.air.turn(size+headerSize+dataOverhead))/n.air.share), n.loop.Now())
 }
 
 // CheckBounds returns an error that names a queue or table above its bound.

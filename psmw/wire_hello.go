@@ -17,7 +17,7 @@ type hello struct {
 	leaving  bool          // it is shutting down
 	movable  bool          // another head could take it and its cluster's size
 	interval time.Duration // the longest time to its next beacon
-	rivals   uint8         // of a seeker: the other seekers that it hears well
+	reach    uint8         // of a seeker or head: how many clients it could have
 
 	clients []ID   // of a head: those whose first cluster this is, sorted
 	guests  []ID   // of a head: gateways from other clusters, sorted
@@ -50,7 +50,7 @@ const intervalUnit = 100 * time.Millisecond
 
 func (h *hello) append(b []byte) []byte {
 	b = append(b, wire.Flag(h.seeking, helloSeeking)|wire.Flag(h.leaving, helloLeaving)|wire.Flag(h.movable, helloMovable))
-	b = append(wire.U32(b, h.head), uint8(min(h.interval/intervalUnit, math.MaxUint8)), h.rivals)
+	b = append(wire.U32(b, h.head), uint8(min(h.interval/intervalUnit, math.MaxUint8)), h.reach)
 	b = wire.List32(wire.List32(b, h.clients), h.guests)
 	b = wire.Int(b, len(h.links))
 	for _, l := range h.links {
@@ -73,7 +73,7 @@ func decodeHello(body []byte) (hello, error) {
 	flags := r.U8()
 	h := hello{
 		seeking: flags&helloSeeking != 0, leaving: flags&helloLeaving != 0, movable: flags&helloMovable != 0,
-		head: ID(r.U32()), interval: time.Duration(r.U8()) * intervalUnit, rivals: r.U8(),
+		head: ID(r.U32()), interval: time.Duration(r.U8()) * intervalUnit, reach: r.U8(),
 	}
 	h.clients = wire.ReadList32[ID](&r, nil, MaxClients)
 	h.guests = wire.ReadList32[ID](&r, nil, MaxClients-len(h.clients))
