@@ -9,19 +9,20 @@ import (
 	"github.com/cellcache/cellcache/psmw"
 )
 
-// Turns to answer a query. Whoever hears as good an answer first stays silent,
-// and "not there" comes late enough for a replica that has the line to go first.
 const (
-	formerTurn   = 1 // owners in sync that hold the line start at 0
-	negativeTurn = 3
-	doubtfulTurn = 6
+	// turnHops is the length of a turn to answer: time for an answer to reach all.
+	turnHops = 3
+	// lastTurn comes after those of the owners who know.
+	lastTurn = 3
 )
 
-// answerer answers the queries of other nodes.
+// answerer answers the queries of other nodes. Owners take turns, and whoever
+// hears as good an answer first stays silent.
 type answerer struct {
 	*env
 	assembler *assembler
-	pending   map[answerKey]gea.Timer
+	pending   map[answerKey]*pendingAnswer
+	relayed   recent[keyID, relayedAnswer] // as a head
 }
 
 // An answerKey is a key and the cluster that asked; if it was asked of all in range, zero.
@@ -30,28 +31,48 @@ type answerKey struct {
 	cluster psmw.ID
 }
 
+// A pendingAnswer waits for its turn, or for the head to take it over.
+type pendingAnswer struct{ withdrawn bool }
+
+type relayedAnswer struct {
+	version Version
+	to      psmw.ID
+	at      time.Duration
+}
+
 func (a *answerer) heardQuery(msg psmw.Message, m *query) {
-	key := answerKey{idOf(m.key), msg.Via}
-	reply := a.compose(m.key)
+	key, reply := answerKey{idOf(m.key), msg.Via}, a.compose(m.key)
 	turn, answers := a.turn(msg, m, reply)
-	if !answers || a.pending[key] != nil || len(a.pending) >= maxAnswers {
-		return
-	}
-	to := back(msg)
-	if m.attempt == 0 {
-		to.to = 0 // spare the ack while nothing has been lost
-	}
-	if !a.params.NegativeAnswers { // no turns: every owner answers
-		a.send(to, psmw.Prompt, reply)
+	if !answers || len(a.pending) >= maxAnswers {
 		return
 	}
 	if msg.Cluster != a.self {
-		turn += 0.1 // not in the same instant as the head relays the query
+		turn += 0.03 // not in the same instant as the head relays the query
+	} else if turn == 0 && a.params.NegativeAnswers {
+		msg.Absorb()
 	}
-	wait := time.Duration(turn * float64(2*a.cell.Hop(msg.Cluster, max(reply.line.encodedSize(), 200))))
-	a.pending[key] = gea.After(a.loop, wait, func() {
-		delete(a.pending, key)
-		a.send(to, psmw.Prompt, a.compose(m.key))
+	if a.pending[key] != nil {
+		return
+	}
+	to, p := back(msg), &pendingAnswer{}
+	if m.attempt == 0 {
+		to.to = 0 // spare the ack while nothing has been lost
+	}
+	a.pending[key] = p
+	forget := func() {
+		if a.pending[key] == p {
+			delete(a.pending, key)
+		}
+	}
+	gea.After(a.loop, time.Duration(turn*turnHops*float64(a.hop(msg.Cluster))), func() {
+		if p.withdrawn {
+			return
+		}
+		packet := a.packet(to, psmw.Prompt, a.compose(m.key))
+		packet.Obsolete, packet.Done = func() bool { return p.withdrawn }, func([]psmw.ID) { forget() }
+		if a.cell.Broadcast(packet) != nil {
+			forget()
+		}
 	})
 }
 
@@ -68,52 +89,62 @@ func (a *answerer) compose(key string) *answer {
 	return m
 }
 
+// rank is this node's place among the owners who are asked, or -1. The head goes
+// first, being nearest. Otherwise keys and attempts share the work out.
+func (a *answerer) rank(msg psmw.Message, m *query) int {
+	v := a.layout.view(msg.Cluster)
+	if v == nil {
+		return -1
+	}
+	r := consistenthash.Residue(m.key)
+	owners := v.owners(r)
+	rank, start := slices.Index(owners, a.self), slices.Index(owners, v.Head)
+	if rank < 0 {
+		return -1
+	}
+	if start < 0 {
+		start = (int(r) + int(m.attempt)) % len(owners)
+	}
+	return (rank - start + len(owners)) % len(owners)
+}
+
 // turn says whether this node answers, and after how many turns of others.
 func (a *answerer) turn(msg psmw.Message, m *query, reply *answer) (turn float64, answers bool) {
-	rank := -1
-	if v := a.layout.view(msg.Cluster); v != nil {
-		r := consistenthash.Residue(m.key)
-		owners := v.owners(r)
-		if rank = slices.Index(owners, a.self); rank >= 0 {
-			// The head goes first, being nearest. Otherwise the keys share the work out.
-			start := slices.Index(owners, v.Head)
-			if start < 0 {
-				start = (int(r) + int(m.attempt)) % len(owners)
-			}
-			rank = (rank - start + len(owners)) % len(owners)
-		}
-	}
-	random := a.loop.Rand().Float64()
+	rank, random := a.rank(msg, m), a.loop.Rand().Float64()
 	switch {
 	case !a.params.NegativeAnswers:
 		return 0, reply.found && (rank >= 0 || reply.sure)
-	case reply.found && reply.sure && rank >= 0:
+	case rank >= 0 && reply.sure && (reply.found || a.store.floor() == 0):
 		return float64(rank), true
+	case rank >= 0 && !reply.found: // it is not in sync, or it is full: another may have the line
+		return lastTurn + float64(rank)/2, true
 	case reply.found && reply.sure && msg.Cluster == 0:
-		return random * float64(min(len(a.cell.Neighbours()), 32)) / 2, true
-	case reply.found && reply.sure:
-		return formerTurn + 1.5*random, true
-	case reply.found:
-		return negativeTurn - 1 + 3*random, rank >= 0 || m.attempt >= askHolders || msg.Cluster == 0
-	case reply.sure:
-		return float64(negativeTurn + rank), rank >= 0
+		return random * float64(min(len(a.cell.Neighbours()), 32)) / 6, true
+	case reply.found && reply.sure: // a former owner
+		return 0.5 + 2*random, true
 	}
-	return float64(doubtfulTurn + rank), rank >= 0
+	return 1 + 3*random, reply.found && (rank >= 0 || m.attempt >= askWidely || msg.Cluster == 0)
 }
 
-// heardAnswer withdraws our answer, unless ours is better.
+// heardAnswer withdraws our answer unless it is better, and has the head relay
+// only one of several that crossed.
 func (a *answerer) heardAnswer(msg psmw.Message, m *answer) {
 	for _, cluster := range []psmw.ID{msg.Cluster, 0} {
 		key := answerKey{m.id, cluster}
-		timer := a.pending[key]
-		if timer == nil {
-			continue
-		}
-		e := a.store.get(m.id)
+		p, e := a.pending[key], a.store.get(m.id)
 		newer := e != nil && e.version.After(m.line.Version)
-		if !newer && (m.sure || e != nil && !a.layout.sure.Has(e.residue)) {
-			timer.Stop()
+		if p != nil && !newer && (m.sure || e != nil && !a.layout.sure.Has(e.residue)) {
+			p.withdrawn = true
 			delete(a.pending, key)
 		}
+	}
+	if msg.Cluster != a.self || !m.sure || !a.params.NegativeAnswers {
+		return
+	}
+	last, ok := a.relayed.values[m.id]
+	if ok && last.version == m.line.Version && last.to == msg.To && a.now()-last.at < 2*turnHops*a.hop(a.self) {
+		msg.Absorb()
+	} else {
+		a.relayed.put(m.id, relayedAnswer{m.line.Version, msg.To, a.now()}, maxAnswers)
 	}
 }

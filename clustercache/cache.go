@@ -64,7 +64,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.intake = &intake{env: e, assembler: c.assembler, watchers: c.watchers, stored: c.stored}
 	c.propagator = newPropagator(e, c.intake, c.hits, c.handOver)
 	c.querier = &querier{env: e, assembler: c.assembler, hits: c.hits, pending: map[keyID]*pendingQuery{}}
-	c.answerer = &answerer{env: e, assembler: c.assembler, pending: map[answerKey]gea.Timer{}}
+	c.answerer = &answerer{env: e, assembler: c.assembler, pending: map[answerKey]*pendingAnswer{}}
 	c.lister = &lister{env: e}
 	c.puller = &puller{env: e, intake: c.intake}
 	c.responder = &responder{env: e, intake: c.intake, puller: c.puller}
@@ -77,6 +77,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 
 	c.assembler.intake = c.intake
 	c.intake.unheard, c.intake.repaired = c.propagator.waiting, c.repair.repaired
+	c.intake.strayed = c.handOver.holds
 	c.repair.syncing = func() residues { return c.syncer.wanted }
 	e.clock.jumped = c.clockJumped
 	cell.Handle(port, psmw.Service{Receive: c.receive, Changed: c.clustersChanged, Note: c.note, HeardNote: c.heardNote})
@@ -86,6 +87,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 func memoryLimit(bytes int64) int64 { return max(cmp.Or(bytes, DefaultMemory), MinMemory) }
 
 func (c *Cache) stored(e *entry) {
+	c.env.populated = c.env.populated || e.scope != Local
 	if c.onStore != nil {
 		c.onStore(e.record(c.env.now()))
 	}
@@ -107,7 +109,7 @@ func (c *Cache) clockJumped(by time.Duration) {
 }
 
 func (c *Cache) note(b []byte) []byte {
-	n := note{time: c.env.clock.now(), items: c.items[:0]}
+	n := note{time: c.env.clock.now(), populated: c.env.populated, items: c.items[:0]}
 	if v := c.env.layout.view(c.env.self); v != nil && v.planned() {
 		n.items = append(n.items, noteItem{kind: notePlan, version: uint16(v.version)})
 	}
@@ -123,6 +125,10 @@ func (c *Cache) heardNote(from psmw.ID, body []byte) {
 	}
 	c.restorer.met()
 	c.env.clock.observe(n.time)
+	if n.populated && !c.env.populated {
+		c.env.populated = true
+		c.configurator.doubtAll()
+	}
 	for _, it := range n.items {
 		switch it.kind {
 		case notePlan:

@@ -119,6 +119,13 @@ func (c *configurator) install(v *view, m *planPush) {
 	}
 }
 
+// doubtAll is called when the mesh turns out to hold lines that we have not seen.
+func (c *configurator) doubtAll() {
+	for _, v := range c.layout.views {
+		c.repair.verify(v, v.owned)
+	}
+}
+
 // heardVersion takes the plan version from a head's beacon.
 func (c *configurator) heardVersion(head psmw.ID, version uint16) {
 	if c.layout.view(head) == nil || !c.params.PlanCatchUp {

@@ -79,10 +79,10 @@ func (e *entry) compared() bool { return e.state != ghost && e.scope == Mesh }
 
 // deadline is when the entry leaves its state.
 func (e *entry) deadline() time.Duration {
-	switch e.state {
-	case live:
+	switch {
+	case e.state == live:
 		return e.expires
-	case marker:
+	case e.state == marker && !e.unheard:
 		return e.keep
 	}
 	return e.expires + MaxTTL

@@ -21,7 +21,11 @@ type env struct {
 	clock    *clock
 	layout   layout
 	counters Counters
-	requests uint16 // numbers this node's requests
+	// populated is false until this node has seen any sign of a shared line in
+	// the mesh. Till then there is nothing to fetch, which spares a mesh that
+	// powers up a storm of sessions and comparisons.
+	populated bool
+	requests  uint16 // numbers this node's requests
 }
 
 func (e *env) now() time.Duration { return e.loop.Now() }
@@ -52,6 +56,13 @@ func (e *env) sendThen(r route, class psmw.Class, m message, then func()) {
 	if e.cell.Broadcast(p) != nil && then != nil {
 		gea.After(e.loop, e.cell.Slot(), then)
 	}
+}
+
+// sendUnless withdraws m as soon as obsolete holds, if it has not got further by then.
+func (e *env) sendUnless(r route, m message, obsolete func() bool) {
+	p := e.packet(r, psmw.Prompt, m)
+	p.Obsolete = obsolete
+	_ = e.cell.Broadcast(p) // as in send
 }
 
 // sendCopies sends m in several frames, one after the other.

@@ -9,7 +9,7 @@ import (
 )
 
 // handOver makes sure that an owner holds the lines which this node has but does
-// not own: those of residues that it lost, and its own writes once it has reason
+// not own: those of residues that it lost, and later writes once it has reason
 // to doubt that they arrived. It offers their versions to an owner, sends what
 // that one wants, and offers again until nothing is left. The same exchange
 // confirms a write for a caller who waits.
@@ -17,9 +17,8 @@ type handOver struct {
 	*env
 	call *call
 
-	owed     residues // all their lines are to be offered
-	written  residues // have writes of ours that no owner has confirmed
-	doubted  residues // of those, the ones to offer now
+	owed     residues // their lines are to be offered
+	written  residues // have versions that no owner has confirmed, and that most likely arrived
 	confirms []*confirmation
 
 	working residues // the residues that ids came from
@@ -48,17 +47,24 @@ func (h *handOver) lost(set residues) {
 
 // wrote notes a write that has left this node. A large one is yet to be fetched from here.
 func (h *handOver) wrote(e *entry, large bool) {
-	if h.params.Repair && !h.layout.owned.Has(e.residue) {
-		if h.written = h.written.With(e.residue); large {
+	if !h.layout.owned.Has(e.residue) {
+		if h.holds(e.residue); large {
 			h.doubt()
 		}
+	}
+}
+
+// holds notes a new version in a residue that this node does not own.
+func (h *handOver) holds(residue uint8) {
+	if h.params.Repair {
+		h.written = h.written.With(residue)
 	}
 }
 
 // doubt is called when owners may have gone with our writes.
 func (h *handOver) doubt() {
 	if !h.written.Empty() {
-		h.doubted, h.written = h.doubted.Union(h.written), residues{}
+		h.owed, h.written = h.owed.Union(h.written), residues{}
 		h.wake(offerAfter)
 	}
 }
@@ -93,7 +99,7 @@ func (h *handOver) restart(after time.Duration) {
 func (h *handOver) step() {
 	home := h.layout.home()
 	if home == nil || !h.layout.connected() || h.call.exhausted() {
-		if len(h.confirms) > 0 || !h.owed.Union(h.doubted).Union(h.working).Empty() {
+		if len(h.confirms) > 0 || !h.owed.Union(h.working).Empty() {
 			h.restart(time.Second / 4)
 		}
 		return
@@ -152,14 +158,14 @@ func (h *handOver) nextOffer(home *view) (stamps []stamp) {
 func (h *handOver) refill(home *view) bool {
 	for len(h.ids) == 0 {
 		h.layout.former = h.layout.former.Minus(h.working)
-		h.owed, h.doubted, h.working = h.owed.Minus(h.working), h.doubted.Minus(h.working), residues{}
-		todo := h.owed.Union(h.doubted)
+		h.owed, h.working = h.owed.Minus(h.working), residues{}
+		todo := h.owed
 		if todo.Empty() {
 			return false
 		}
 		for r := range todo.Intersect(home.plan.Set(int(home.plan.Table[first(todo)]))).All() {
 			for e := range h.store.in(r) {
-				if !h.layout.owned.Has(r) && e.replicated() && (h.owed.Has(r) || e.version.Node == h.self) {
+				if !h.layout.owned.Has(r) && e.replicated() {
 					h.ids = append(h.ids, e.id)
 				}
 			}

@@ -26,6 +26,7 @@ type intake struct {
 	unheard   func() bool  // whether writes of ours wait to be sent
 	stored    func(*entry) // is told of each entry that is new or changed
 	repaired  func(residue uint8)
+	strayed   func(residue uint8) // a line was stored of which no owner may know
 }
 
 // takeAll takes the lines of a message, and returns how many it stored.
@@ -64,6 +65,9 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 	stored := wanted && in.put(l, id, r, old)
 	if stored && src == fromRepair {
 		in.repaired(r)
+	}
+	if stored && !in.layout.owned.Has(r) {
+		in.strayed(r)
 	}
 	in.assembler.overtaken(id, l)
 	in.watchers.tell(l, src)

@@ -25,8 +25,8 @@ type listing struct {
 	owner    psmw.ID       // who is being asked
 	turn     int           // among the bucket's owners
 	since    time.Duration // the last progress
-	entries  []Entry
-	unlisted int // residues for which nobody answered
+	entries  []Entry       // with the time of expiry as TTL, until the end
+	unlisted int           // residues for which nobody answered
 }
 
 func (l *lister) list(prefix string, done func([]Entry, error)) {
@@ -85,6 +85,7 @@ func (l *lister) advance(job *listing, to cursor) {
 func (l *lister) take(job *listing, m *page, age time.Duration) {
 	for _, e := range m.entries {
 		if e.TTL -= age; e.TTL > 0 && matches(e.Key, job.prefix) && !l.hides(e) {
+			e.TTL += l.now()
 			job.entries = append(job.entries, e)
 		}
 	}
@@ -101,6 +102,10 @@ func (l *lister) hides(listed Entry) bool {
 func (l *lister) finish(job *listing) {
 	job.call.next()
 	l.running = slices.DeleteFunc(l.running, func(o *listing) bool { return o == job })
+	for i := range job.entries {
+		job.entries[i].TTL -= l.now()
+	}
+	job.entries = slices.DeleteFunc(job.entries, func(e Entry) bool { return e.TTL <= 0 })
 	for r := 0; r < consistenthash.Residues && l.store.locals > 0; r++ {
 		for e := range l.store.in(uint8(r)) {
 			if e.scope == Local && e.liveAt(l.now()) && matches(e.key, job.prefix) {

@@ -218,6 +218,7 @@ func (p *propagator) restamp(by time.Duration) {
 // heardWrite takes a direct propagation, and lets it go on.
 func (p *propagator) heardWrite(msg psmw.Message, m *write) {
 	msg.Forward()
+	p.populated = true
 	p.intake.takeAll(m.lines, msg.Age, fromWriter, back(msg))
 	p.hits.refresh(m.hits)
 }

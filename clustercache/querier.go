@@ -11,12 +11,9 @@ import (
 	"github.com/cellcache/cellcache/psmw"
 )
 
-// Attempts from which a query goes further than the owners in this cluster.
-const (
-	askHolders  = 1 // any member that holds the line answers
-	askInRange  = 2 // and so does any node in range
-	askAdjacent = 3 // and one adjacent cluster at a time is asked
-)
+// askWidely is the attempt from which any node that holds the line answers, and
+// the query goes in turn to all in range, to an adjacent cluster, and to ours.
+const askWidely = 2
 
 // querier reads keys that this node cannot answer for alone.
 //
@@ -114,36 +111,30 @@ func (q *querier) ask(p *pendingQuery) {
 
 func (q *querier) transmit(p *pendingQuery) {
 	m := &query{attempt: uint8(min(p.attempt, math.MaxUint8)), key: p.key}
+	p.attempt++
+	attempt := p.attempt
+	overtaken := func() bool { return q.pending[p.id] != p || p.attempt != attempt }
+
+	// A query goes wider when owners are missing, and not when they are merely slow.
 	home, where := q.layout.home(), route{}
 	if home != nil {
 		where = within(home.Head)
-		if p.attempt >= askInRange && p.attempt%2 == 0 {
-			q.send(route{}, psmw.Prompt, m)
+		switch turn := int(m.attempt); {
+		case turn < askWidely || turn%3 == 1 || q.cell.Busy() && !p.doubtful:
+		case turn%3 == 0 && len(home.Adjacent) > 0:
+			where.cluster = home.Adjacent[turn/3%len(home.Adjacent)]
+		default:
+			where = route{}
 		}
-		if p.attempt >= askAdjacent && p.attempt%2 == 1 && len(home.Adjacent) > 0 {
-			q.send(route{via: home.Head, cluster: home.Adjacent[p.attempt/2%len(home.Adjacent)]}, psmw.Prompt, m)
-		}
-		if p.attempt == askAdjacent+2 && !p.doubtful {
+		if m.attempt == askWidely+2 && !p.doubtful && !q.cell.Busy() {
 			q.cell.Suspect(home.Head)
 		}
 	}
-	p.attempt++
-	if !q.params.RepeatQueries {
-		q.send(where, psmw.Prompt, m)
-		return
+	q.sendUnless(where, m, overtaken)
+	if q.params.RepeatQueries {
+		wait := q.hop(where.via) * time.Duration(min(8+6*attempt, 60))
+		p.timer.Reset(min(wait+gea.Jitter(q.loop, wait/4), queryTimeout/4, p.began+queryTimeout-q.now()))
 	}
-	attempt := p.attempt
-	again := func() {
-		if q.pending[p.id] == p && p.attempt == attempt {
-			wait := q.hop(where.via) * time.Duration(min(6+3*attempt*attempt, 80))
-			p.timer.Reset(min(wait+gea.Jitter(q.loop, wait/4), p.began+queryTimeout-q.now()))
-		}
-	}
-	again() // a head that has gone would hold the message for long
-	if attempt > 1 && q.cell.Congested(psmw.Prompt) {
-		return
-	}
-	q.send(where, psmw.Prompt, m)
 }
 
 func (q *querier) heardAnswer(msg psmw.Message, m *answer) {

@@ -36,7 +36,7 @@ func (r *repair) verify(v *view, set residues) {
 	settle := func(outcome) {
 		r.layout.sure = r.layout.sure.Union(set.Intersect(r.layout.owned).Minus(r.syncing()))
 	}
-	if !r.params.Repair {
+	if !r.params.Repair || !r.populated {
 		settle(inSync)
 		return
 	}
@@ -59,7 +59,7 @@ func (r *repair) verify(v *view, set residues) {
 // met has each bucket's lead pull from a cluster that has just become adjacent.
 // That cluster does the same.
 func (r *repair) met(v *view, other psmw.ID) {
-	if r.params.Repair && v.leads(r.self) {
+	if r.params.Repair && r.populated && v.leads(r.self) {
 		gea.After(r.loop, 200*time.Millisecond+gea.Jitter(r.loop, 300*time.Millisecond), func() {
 			r.puller.add(pullOrder{from: route{via: v.Head, cluster: other}, residues: v.owned, fresh: true})
 		})

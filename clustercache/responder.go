@@ -19,10 +19,11 @@ func (r *responder) serves(msg psmw.Message, residue, attempt uint8) *view {
 }
 
 func (r *responder) heardProbe(msg psmw.Message, m *probe) {
-	if r.serves(msg, m.claims[0].residue, m.attempt) == nil {
+	v := r.serves(msg, m.claims[0].residue, m.attempt)
+	if v == nil {
 		return
 	}
-	reply := &findings{number: m.number, owned: r.layout.owned, sure: true}
+	reply := &findings{number: m.number, owned: v.owned, sure: true}
 	if floor := r.store.floor(); m.thrifty && floor > m.since {
 		reply.floor = floor
 	} else if differing := r.examine(m, reply); m.mutual {

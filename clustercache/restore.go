@@ -35,6 +35,7 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 			continue
 		}
 		e.restored, e.unheard, r.restored = true, rec.Unheard, true
+		r.populated = true
 		r.clock.last = max(r.clock.last, e.version.Time)
 		if r.store.put(e, r.now()); e.unheard {
 			r.propagator.enqueue(id)

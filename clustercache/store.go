@@ -134,7 +134,7 @@ func (s *store) age(e *entry, now time.Duration) {
 		return
 	}
 	e.value, e.meta, e.state = nil, "", marker
-	if now >= e.keep {
+	if now >= e.keep && (!e.unheard || now >= e.expires+MaxTTL) { // what it overwrote elsewhere has yet to go
 		e.state, e.unheard = ghost, false
 	}
 }

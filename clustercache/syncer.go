@@ -93,7 +93,7 @@ func (s *syncer) request() {
 	}
 	s.view = s.layout.views[i]
 	s.session, s.residues, s.sender = sessionID(s.loop.Rand().Uint32()), s.view.owned.Intersect(s.wanted), 0
-	if len(s.view.Members) == 1 {
+	if len(s.view.Members) == 1 || !s.populated {
 		s.finish()
 		return
 	}

@@ -29,7 +29,7 @@ func (c *carrier) originate(m mode, p Packet) error {
 	c.seq++
 	it := &item{
 		data: data{id: messageID{n.id, c.seq}, mode: m, class: p.Class % classes, port: p.Port, payload: p.Payload},
-		born: n.loop.Now(), done: p.Done,
+		born: n.loop.Now(), done: p.Done, obsolete: p.Obsolete,
 	}
 	if !m.spreads() {
 		it.cluster, it.to, it.via = p.Cluster, p.To, p.Via
@@ -70,6 +70,10 @@ func (c *carrier) route(it *item, prev ID) bool {
 	case it.mode.spreads():
 		for _, peer := range n.peers {
 			await(peer)
+		}
+		for i, a := range it.awaited {
+			// The origin makes sure in any case, since nobody else has the message yet.
+			it.awaited[i].trusted = prev != n.id && n.neighbours.get(a.id).covered
 		}
 		if prev == n.id && len(n.peers) == 0 {
 			await(n.membership.head)
@@ -151,6 +155,13 @@ func (c *carrier) relay(from ID, d *data) {
 		return
 	}
 	c.seen.set(t, forwarded, n.loop.Now())
+	if d.cluster == n.id {
+		onward := true
+		if c.deliver(d, &onward); !onward {
+			n.queue.ack(t, n.air.turn(ackFrame), modeCast)
+			return
+		}
+	}
 	it := c.adopt(d, true)
 	it.hops++
 	if it.cluster == n.id && it.mode == modeReliable {
@@ -162,7 +173,7 @@ func (c *carrier) relay(from ID, d *data) {
 		n.counters.QueueDrops++
 		n.queue.ack(t, 0, modeCast) // repeats would not find it a route
 	}
-	if it.cluster == n.id || n.params.Overhear && n.memberOf(it.cluster) {
+	if n.params.Overhear && n.memberOf(it.cluster) {
 		c.deliver(d, nil)
 	}
 }
@@ -175,6 +186,7 @@ func (c *carrier) heardSpreading(from ID, d *data, turn int) {
 		n.counters.QueueDrops++
 		return
 	}
+	n.coverage.heard(fresh, d.again)
 	onward := d.mode == modeFlood
 	if fresh {
 		c.deliver(d, &onward)
@@ -189,8 +201,12 @@ func (c *carrier) heardSpreading(from ID, d *data, turn int) {
 
 	it := c.adopt(d, turn >= 0)
 	wait := time.Duration(turn) * step
-	if turn < 0 { // overheard: after those who were asked
+	if turn < 0 { // after those who were asked
 		wait = time.Duration(len(d.listed))*step + gea.Jitter(n.loop, 4*step)
+		if !n.membership.isHead() {
+			// A gateway holds back: the other head may well get it some other way.
+			wait += 4*step + gea.Jitter(n.loop, 24*step)
+		}
 	}
 	it.readyAt = n.loop.Now() + wait
 	if c.route(it, from) {

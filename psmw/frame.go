@@ -13,6 +13,8 @@ const (
 	headerSize   = 8
 
 	flagBacklog = 1 << 0
+	flagCovered = 1 << 1
+	loadSteps   = 15 // in the high half of the flags
 )
 
 var errOtherVersion = errors.New("frame of another format version")
@@ -20,13 +22,15 @@ var errOtherVersion = errors.New("frame of another format version")
 // header starts every frame.
 type header struct {
 	sender  ID
-	seq     uint16 // counts the sender's frames, so that gaps measure the link
-	backlog bool   // the sender has more than a frame waiting
+	seq     uint16  // counts the sender's frames, so that gaps measure the link
+	backlog bool    // the sender has more than a frame waiting
+	covered bool    // it gets spreading messages from several sides, and need not confirm them
+	load    float64 // how busy the channel is around the sender
 }
 
 func (h header) append(b []byte) []byte {
 	b = wire.U32(append(b, frameMagic|frameVersion), h.sender)
-	return append(wire.U16(b, h.seq), wire.Flag(h.backlog, flagBacklog))
+	return append(wire.U16(b, h.seq), wire.Flag(h.backlog, flagBacklog)|wire.Flag(h.covered, flagCovered)|uint8(min(h.load, 1)*loadSteps)<<4)
 }
 
 // kind is the type of a message. Unknown kinds are skipped.
@@ -56,7 +60,9 @@ func decodeFrame(frame []byte, parts []part) (header, []part, error) {
 	if first&0xF0 == frameMagic && first&0x0F != frameVersion {
 		return header{}, parts, errOtherVersion
 	}
-	h := header{sender: ID(r.U32()), seq: r.U16(), backlog: r.U8()&flagBacklog != 0}
+	h := header{sender: ID(r.U32()), seq: r.U16()}
+	flags := r.U8()
+	h.backlog, h.covered, h.load = flags&flagBacklog != 0, flags&flagCovered != 0, float64(flags>>4)/loadSteps
 	r.Require(first == frameMagic|frameVersion && h.sender != 0 && len(frame) <= radio.MaxFrame)
 	for r.More() {
 		parts = append(parts, part{kind(r.U8()), r.Bytes(radio.MaxFrame)})

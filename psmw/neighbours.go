@@ -25,6 +25,7 @@ type neighbour struct {
 	out     float64
 	outGood bool
 
+	covered  bool // as its latest frame said
 	hello    hello
 	rawHello []byte // nil until it has sent one
 

@@ -33,13 +33,15 @@ type Node struct {
 	log    *slog.Logger
 	params Params
 	air    air
-	load   load
+	load   load // of all frames
+	others load // of those from outside the cluster that we head
 
 	neighbours   neighbours
 	beacons      beacons
 	membership   membership
 	bridges      bridges
 	carrier      carrier
+	coverage     coverage
 	recovery     recovery
 	queue        queue
 	poller       poller

@@ -25,11 +25,14 @@ type item struct {
 	awaited    []awaited
 	missing    []ID
 	done       func(missing []ID)
+	obsolete   func() bool
 }
 
 type awaited struct {
 	id    ID
 	tries int
+	// A trusted node is a reason to send, but is not asked to confirm.
+	trusted bool
 }
 
 func (it *item) await(id ID, nb *neighbour) {
@@ -38,7 +41,7 @@ func (it *item) await(id ID, nb *neighbour) {
 		tries = nb.tries(6, tries, 48)
 	}
 	if !slices.ContainsFunc(it.awaited, func(a awaited) bool { return a.id == id }) {
-		it.awaited = append(it.awaited, awaited{id, tries})
+		it.awaited = append(it.awaited, awaited{id: id, tries: tries})
 	}
 }
 
@@ -176,12 +179,13 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	d := it.data
 	// Rounded up, with a full frame's wait for the channel, so that lifetimes never grow.
 	d.age = now - it.born + n.air.time(len(f.frame)+it.size()) + n.air.time(radio.MaxFrame) + time.Millisecond
-	d.listed = listed[:0]
-	turns := it.awaited[:min(len(it.awaited), maxListed)]
-	for _, a := range turns {
-		d.listed = append(d.listed, a.id)
+	d.listed, d.again = listed[:0], it.sends > 0
+	for _, a := range it.awaited {
+		if !a.trusted && len(d.listed) < maxListed {
+			d.listed = append(d.listed, a.id)
+		}
 	}
-	if !f.empty() && it.size()+4*len(turns)+reserve > f.room() || !f.add(kindData, d.append) {
+	if !f.empty() && it.size()+4*len(d.listed)+reserve > f.room() || !f.add(kindData, d.append) {
 		return false
 	}
 	if it.sends > 0 {
@@ -190,6 +194,8 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	it.sends++
 	it.audience, it.owesAnswer = false, false
 	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })
+	it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool { return a.trusted })
+	turns := it.awaited[:len(d.listed)]
 	for i := range turns {
 		turns[i].tries--
 	}
@@ -223,6 +229,9 @@ func (q *queue) sweep() {
 	var ended []*item
 	for class := range q.items {
 		q.items[class] = slices.DeleteFunc(q.items[class], func(it *item) bool {
+			if it.obsolete != nil && it.obsolete() {
+				it.audience, it.awaited = false, nil
+			}
 			if tooOld := now-it.born > maxAge; tooOld || it.readyAt <= now {
 				q.giveUp(it, tooOld)
 			}

@@ -61,11 +61,20 @@ func (r *receiver) measure(h header, size int) (nb *neighbour, newest, duplicate
 		n.reviewSoon()
 	}
 	frames := 1
-	if lost := h.seq - nb.seq - 1; lost < 8 && now-nb.heardAt < loadMemory {
+	if lost := h.seq - nb.seq - 1; lost < 8 && now-nb.heardAt < 3*loadMemory {
 		frames += int(lost) // those took air too
 	}
-	n.load.add(n.air.time(size), frames, nb.heardAt, now)
+	airtime := n.air.time(size)
+	n.load.add(airtime, frames, nb.heardAt, now)
+	if n.membership.isHead() && !n.poller.isClient(nb.id) {
+		n.others.add(airtime, frames, nb.heardAt, now)
+	}
+	if nb.watched {
+		n.load.hear(h.load, now)
+	}
+	n.sender.deferred(airtime, frames)
 	newest, duplicate = nb.count(h.seq, now)
+	nb.covered = h.covered
 	if nb.grade(now) {
 		n.reviewSoon()
 	}

@@ -34,11 +34,7 @@ func (r *recovery) retain(it *item) {
 	if len(r.retained) == maxRetained {
 		r.retained = slices.Delete(r.retained, 0, 1)
 	}
-	count := adverts
-	if !n.membership.isHead() {
-		count = 1 // its peers confirm each message; this is for one that it gave up on
-	}
-	r.retained = append(r.retained, retained{data: it.data, born: it.born, at: now, adverts: count, advertAt: now + advertGap})
+	r.retained = append(r.retained, retained{data: it.data, born: it.born, at: now, adverts: adverts, advertAt: now + advertGap})
 }
 
 func (r *recovery) find(t tag) *retained {

@@ -75,17 +75,11 @@ func (s *sender) send() {
 	n, now := s.n, s.n.loop.Now()
 	s.seq++
 	backlog := n.queue.backlog(false) > radio.MaxFrame
-	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog})
+	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, load: n.load.measured(now)})
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
 	s.occupied(len(frame))
 	n.load.add(n.air.time(len(frame)), 1, now, now)
-	gap := n.load.gap(now)
-	if n.membership.isHead() {
-		gap /= time.Duration(2 * len(n.Clusters()[0].Members)) // it speaks for them all
-	}
-	if s.gapAt = s.freeAt + gap/2 + gea.Jitter(n.loop, gap); n.poller.active() {
-		s.gapAt = 0
-	}
+	s.rest(len(frame))
 	n.poller.sent(backlog, s.freeAt)
 	if err := s.radio.Send(frame); err != nil {
 		n.counters.SendErrors++
@@ -93,6 +87,31 @@ func (s *sender) send() {
 	}
 	n.counters.FramesSent++
 	n.counters.BytesSent += uint64(len(frame))
+}
+
+// rest leaves the channel to others after a frame. A head speaks for its whole
+// cluster, so it yields only to other clusters, but then with its polls too.
+func (s *sender) rest(size int) {
+	n, now := s.n, s.n.loop.Now()
+	if n.params.AlwaysPoll && n.Settled() {
+		return
+	}
+	if n.membership.isHead() {
+		gap := time.Duration(8 * max(n.others.share(now)-0.2, 0) * float64(n.air.time(size)))
+		s.freeAt += gap/2 + gea.Jitter(n.loop, gap)
+	} else {
+		gap := n.load.gap(len(n.Clusters()[0].Members)/2, now)
+		s.gapAt = s.freeAt + gap/2 + gea.Jitter(n.loop, gap)
+	}
+}
+
+// deferred notes frames that were heard. If ours should have been on the air
+// then, it was still waiting for the channel.
+func (s *sender) deferred(airtime time.Duration, frames int) {
+	if now := s.n.loop.Now(); s.freeAt > now-airtime/2 {
+		s.freeAt = min(s.freeAt+time.Duration(frames)*airtime, now+loadMemory)
+		s.wake()
+	}
 }
 
 // farewell sends a last hello, twice since nobody will ask for it again.

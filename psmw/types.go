@@ -108,6 +108,8 @@ type Packet struct {
 	// To, if set, is the member for whom the last hop is repeated as well.
 	To ID
 
+	// Obsolete, if set, is asked before each try. It withdraws the packet by returning true.
+	Obsolete func() bool
 	// Done, if set, is called once the packet has left this node, with the
 	// nodes that should have confirmed it and did not.
 	Done func(missing []ID)
@@ -120,7 +122,7 @@ type Message struct {
 	Age              time.Duration // spent in the nodes' queues, rounded up
 	Payload          []byte
 
-	onward *bool
+	onward *bool // whether this node passes it on; nil if it has no say
 }
 
 // Forward lets a message from [Node.Propagate] go on to this node's other
@@ -128,6 +130,14 @@ type Message struct {
 func (m Message) Forward() {
 	if m.onward != nil {
 		*m.onward = true
+	}
+}
+
+// Absorb keeps the head from relaying a cell broadcast that its members do not
+// need. Call it during Receive. On any other node it does nothing.
+func (m Message) Absorb() {
+	if m.onward != nil && m.Cluster != 0 {
+		*m.onward = false
 	}
 }
 

@@ -83,6 +83,9 @@ func (n *Node) Hop(head ID, size int) time.Duration {
 	return n.load.stretch(time.Duration(float64(n.air.turn(size+headerSize+dataOverhead))/n.air.share), n.loop.Now())
 }
 
+// Busy reports whether the channel is so loaded that silence may mean a queue.
+func (n *Node) Busy() bool { return n.load.share(n.loop.Now()) > 0.3 }
+
 // CheckBounds returns an error that names a queue or table above its bound.
 func (n *Node) CheckBounds() error {
 	for _, b := range []struct {

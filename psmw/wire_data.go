@@ -36,6 +36,7 @@ type data struct {
 	id    messageID
 	mode  mode
 	class Class
+	again bool // this node has sent it before
 	port  Port
 	age   time.Duration
 
@@ -47,11 +48,13 @@ type data struct {
 	payload []byte
 }
 
+const dataAgain = 1 << 7
+
 // dataOverhead is about what a data message adds to its payload.
 const dataOverhead = 36
 
 func (d *data) append(b []byte) []byte {
-	b = append(b, uint8(d.mode)|uint8(d.class)<<2|d.hops<<4, uint8(d.port))
+	b = append(b, uint8(d.mode)|uint8(d.class)<<2|d.hops<<4|wire.Flag(d.again, dataAgain), uint8(d.port))
 	b = wire.Millis(wire.U32(wire.U32(b, d.id.origin), d.id.seq), d.age)
 	if !d.mode.spreads() {
 		b = wire.U32(wire.U32(wire.U32(b, d.via), d.cluster), d.to)
@@ -63,7 +66,7 @@ func (d *data) append(b []byte) []byte {
 func decodeData(body []byte, listed []ID) (data, error) {
 	r := wire.NewReader(body)
 	first := r.U8()
-	d := data{mode: mode(first & 3), class: Class(first >> 2 & 3), hops: first >> 4, port: Port(r.U8())}
+	d := data{mode: mode(first & 3), class: Class(first >> 2 & 3), hops: first >> 4 & 7, again: first&dataAgain != 0, port: Port(r.U8())}
 	d.id = messageID{ID(r.U32()), r.U32()}
 	d.age = r.Millis(2 * maxAge)
 	if !d.mode.spreads() {
