@@ -2,18 +2,21 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cellcache/cellcache/internal/campaign"
+	"github.com/cellcache/cellcache/internal/report"
 )
 
 type campaignFlags struct {
 	campaign.Config
 	maxFailures int
 	key         string
+	frames      output
 }
 
 func newCampaignCommand() *cobra.Command {
@@ -35,8 +38,9 @@ prints the command that replays it.`,
 	cmd.Flags().Uint64Var(&flags.Seed, "seed", 1, "start at the seed `N`")
 	cmd.Flags().IntVar(&flags.Runs, "runs", 1000, "run `N` seeds")
 	cmd.Flags().IntVar(&flags.maxFailures, "max-failures", 10, "stop after `N` failures; 0 never stops")
-	cmd.Flags().BoolVarP(&flags.Stories, "verbose", "v", false, "tell the story of each failing key, or of all keys in a single run that passes")
+	cmd.Flags().BoolVarP(&flags.Story, "verbose", "v", false, "tell the story of each failing key, or of all keys in a single run that passes")
 	cmd.Flags().StringVar(&flags.key, "key", "", "with --verbose, tell the story of this `KEY` instead")
+	flags.frames.addFlag(cmd, "pcap", "write every frame of a single run to `FILE`, for Wireshark")
 	return cmd
 }
 
@@ -47,6 +51,22 @@ func (f *campaignFlags) run(cmd *cobra.Command, _ []string) error {
 	if f.maxFailures < 0 {
 		return fmt.Errorf("--max-failures: want 0 or more, not %d", f.maxFailures)
 	}
+	if f.frames.path == "" {
+		return f.sweep(cmd)
+	}
+	if f.Runs != 1 {
+		return errors.New("--pcap describes one run: give --runs 1")
+	}
+	if err := f.frames.open(); err != nil {
+		return f.frames.wrap(err)
+	}
+	defer f.frames.discard()
+	pcap := report.NewPcap(f.frames.file)
+	f.Tap = pcap.Add
+	return errors.Join(f.sweep(cmd), f.frames.finish(func(io.Writer) error { return pcap.Flush() }))
+}
+
+func (f *campaignFlags) sweep(cmd *cobra.Command) error {
 	out, bar := cmd.OutOrStdout(), newProgress(cmd.ErrOrStderr())
 	var total campaign.Tally
 	failures := 0

@@ -6,10 +6,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cellcache/cellcache/internal/experiment"
 	"github.com/cellcache/cellcache/internal/report"
@@ -25,10 +27,9 @@ type outputs struct {
 }
 
 func (o *outputs) addFlags(cmd *cobra.Command) {
-	o.page.flag, o.table.flag, o.frames.flag = "report", "csv", "pcap"
-	cmd.Flags().StringVar(&o.page.path, o.page.flag, "", "write a replay and plots to `FILE`, as one HTML page")
-	cmd.Flags().StringVar(&o.table.path, o.table.flag, "", "write the time series to `FILE`, as CSV")
-	cmd.Flags().StringVar(&o.frames.path, o.frames.flag, "", "write every frame to `FILE`, for Wireshark")
+	o.page.addFlag(cmd, "report", "write a replay and plots to `FILE`, as one HTML page")
+	o.table.addFlag(cmd, "csv", "write the time series to `FILE`, as CSV")
+	o.frames.addFlag(cmd, "pcap", "write every frame to `FILE`, for Wireshark")
 }
 
 func (o *outputs) wanted() []*output {
@@ -57,24 +58,45 @@ func (o *outputs) open(opts *experiment.Options) error {
 	return nil
 }
 
-func (o *outputs) write(result *trace.Result) error {
+func (o *outputs) write(cmd *cobra.Command, result *trace.Result) error {
+	o.recording.Command = o.commandLine(cmd)
 	return errors.Join(
 		o.page.finish(func(w io.Writer) error { return report.HTML(w, *result, &o.recording) }),
 		o.table.finish(func(w io.Writer) error { return report.CSV(w, *result, &o.recording) }),
 		o.frames.finish(func(io.Writer) error { return o.pcap.Flush() }))
 }
 
-// discard removes what is unfinished.
 func (o *outputs) discard() {
 	for _, f := range o.wanted() {
-		if f.file != nil {
-			f.file.Close()
-			if f.file.Name() != f.target {
-				os.Remove(f.file.Name())
-			}
-		}
+		f.discard()
 	}
 }
+
+// commandLine is the command as a shell would need it, without the files that
+// it writes, so that a page does not show where it was saved.
+func (o *outputs) commandLine(cmd *cobra.Command) string {
+	words := append([]string{cmd.Root().Name(), cmd.Name()}, cmd.Flags().Args()...)
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if flag.Name == "json" || slices.ContainsFunc(o.wanted(), func(f *output) bool { return f.flag == flag.Name }) {
+			return
+		}
+		values := []string{flag.Value.String()}
+		if list, ok := flag.Value.(pflag.SliceValue); ok {
+			values = list.GetSlice()
+		}
+		for _, value := range values {
+			words = append(words, "--"+flag.Name+"="+value)
+		}
+	})
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+var plainWord = regexp.MustCompile(`^[\w%+,./:=@-]+$`)
 
 // An output is written beside its target and then renamed, so a run that fails
 // leaves an earlier file as it was. A link, pipe or device is written directly.
@@ -82,6 +104,11 @@ type output struct {
 	flag, path string
 	target     string
 	file       *os.File
+}
+
+func (f *output) addFlag(cmd *cobra.Command, name, help string) {
+	f.flag = name
+	cmd.Flags().StringVar(&f.path, name, "", help)
 }
 
 func (f *output) open() (err error) {
@@ -109,6 +136,16 @@ func (f *output) finish(write func(io.Writer) error) error {
 		err = os.Rename(f.file.Name(), f.target)
 	}
 	return f.wrap(err)
+}
+
+// discard removes the file, unless it was finished.
+func (f *output) discard() {
+	if f.file != nil {
+		f.file.Close()
+		if f.file.Name() != f.target {
+			os.Remove(f.file.Name())
+		}
+	}
 }
 
 // wrap names the flag and the user's path, not the temporary one.

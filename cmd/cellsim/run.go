@@ -70,7 +70,7 @@ func (f *runFlags) runOnce(cmd *cobra.Command, s *scenario.Scenario, opts experi
 	if err != nil {
 		return err
 	}
-	return errors.Join(printResult(cmd.OutOrStdout(), result, f.json), f.files.write(result))
+	return errors.Join(printResult(cmd.OutOrStdout(), result, f.json), f.files.write(cmd, result))
 }
 
 func (f *runFlags) sweep(cmd *cobra.Command, s *scenario.Scenario, opts experiment.Options) error {

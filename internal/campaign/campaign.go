@@ -9,6 +9,8 @@ import (
 	"iter"
 	"runtime"
 	"time"
+
+	"github.com/cellcache/cellcache/internal/trace"
 )
 
 // A Check names one promise. docs/testing.md says what each demands.
@@ -82,8 +84,14 @@ type Config struct {
 	// Seed is the first of Runs consecutive seeds.
 	Seed uint64
 	Runs int
-	// Stories has each run keep its story.
-	Stories bool
+	Options
+}
+
+// Options say what to keep of a run. They do not change it.
+type Options struct {
+	Story bool
+	// Tap is told of each frame. Runs may call it at the same time.
+	Tap func(trace.Frame)
 }
 
 // Sweep makes the runs on all cores, and yields their outcomes in the order of their seeds.
@@ -100,7 +108,7 @@ func Sweep(ctx context.Context, cfg Config) iter.Seq[Outcome] {
 				workers <- struct{}{}
 				outcome := make(chan Outcome, 1)
 				go func() {
-					outcome <- Run(cfg.Seed+uint64(i), cfg.Stories)
+					outcome <- Run(cfg.Seed+uint64(i), cfg.Options)
 					<-workers
 				}()
 				started <- outcome

@@ -3,7 +3,6 @@ package campaign
 import (
 	"bytes"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
@@ -93,7 +92,7 @@ func (h *history) booted(date offset) {
 
 // slowestBut is the offset of the slowest clock besides n's.
 func (r *run) slowestBut(n *node) offset {
-	slowest := offset(math.MaxInt64)
+	slowest := afterAll
 	for other := range r.up() {
 		if other != n {
 			slowest = min(slowest, offsetOf(other.Cache.Clock(), r.now()))

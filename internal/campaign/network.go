@@ -32,6 +32,9 @@ type node struct {
 	unheard map[string]bool
 	// returns counts how often it has stored each version since the healing.
 	returns map[stamp]int
+	// slowestGone is the offset of the slowest clock that has stopped in its life.
+	// It may still take that node for a listener.
+	slowestGone offset
 	// reading counts its requests that have not ended.
 	reading int
 }
@@ -50,7 +53,7 @@ func stationOf(id psmw.ID) int { return int(uint8(id)) }
 // An offset is how far a clock is ahead of the true date.
 type offset = time.Duration
 
-const beforeAll = offset(math.MinInt64)
+const beforeAll, afterAll = offset(math.MinInt64), offset(math.MaxInt64)
 
 // offsetOf compares a logical time with the true date at a moment of the run.
 func offsetOf(micros int64, at time.Duration) offset {
@@ -81,7 +84,7 @@ func (r *run) boot(station int, date offset, newID bool) {
 	}
 	n := &node{
 		station: station, cramped: r.memory[station] > 0, loop: r.world.NewLoop(today.Add(r.now() + date)),
-		wrote: map[string]*write{}, newest: map[string]stamp{}, unheard: map[string]bool{}, returns: map[stamp]int{},
+		slowestGone: afterAll, wrote: map[string]*write{}, newest: map[string]stamp{}, unheard: map[string]bool{}, returns: map[stamp]int{},
 	}
 	if newID {
 		r.ids[station] = n.newID()
@@ -116,6 +119,9 @@ func (r *run) stop(station int, leaves bool) {
 	n.loop.Close()
 	r.air.Detach(station)
 	n.down, r.nodes[station] = true, nil
+	for other := range r.up() {
+		other.slowestGone = min(other.slowestGone, offsetOf(n.Cache.Clock(), r.now()))
+	}
 }
 
 func (r *run) stepDate(station int, by time.Duration) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/trace"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/radio"
 )
@@ -47,13 +48,18 @@ type run struct {
 }
 
 // Run makes the run of one seed.
-func Run(seed uint64, withStory bool) Outcome {
+func Run(seed uint64, opts Options) Outcome {
 	r := newRun(seed, newScript(seed))
-	if withStory {
+	if opts.Story {
 		r.story = &Story{owners: map[string]string{}}
 	}
+	if opts.Tap != nil {
+		r.air.Tap(func(t radio.Transmission) {
+			opts.Tap(trace.Frame{At: t.Start, Airtime: t.Airtime, From: t.Station, Data: t.Frame})
+		})
+	}
 	r.play()
-	if r.failure != nil && withStory {
+	if r.failure != nil && opts.Story {
 		r.tellEnd()
 	}
 	return Outcome{r.failure, r.tally, r.story}
