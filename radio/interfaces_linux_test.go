@@ -247,7 +247,7 @@ func TestHearsOnlyLinkLocalFramesToItsGroup(t *testing.T) {
 		return
 	}
 	cable(t, "wlan0", "wlan1")
-	ip(t, "link set lo up", "addr add fe80::a/64 dev wlan0", "addr add fe80::b/64 dev wlan1", "addr add 2001:db8::b/64 dev wlan1")
+	ip(t, "addr add fe80::b/64 dev wlan1 nodad", "addr add 2001:db8::b/64 dev wlan1 nodad")
 	a := openHost(t, "wlan0").usable(t)
 	openHost(t, "wlan1").usable(t)
 	send := func(from, to, frame string) {
