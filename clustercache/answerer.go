@@ -116,7 +116,7 @@ func (a *answerer) turn(msg psmw.Message, m *query, reply *answer) (turn float64
 		return 0, reply.found && (rank >= 0 || reply.sure)
 	case rank >= 0 && reply.sure && (reply.found || a.store.floor() == 0):
 		return float64(rank), true
-	case rank >= 0 && !reply.found: // it is not in sync, or it is full: another may have the line
+	case rank >= 0 && reply.sure: // it is full, so another may have the line
 		return lastTurn + float64(rank)/2, true
 	case reply.found && reply.sure && msg.Cluster == 0:
 		return random * float64(min(len(a.cell.Neighbours()), 32)) / 6, true

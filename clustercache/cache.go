@@ -71,7 +71,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.repair = newRepair(e, c.puller)
 	c.auditor = newAuditor(e, c.repair)
 	c.syncer = newSyncer(e, c.intake, c.repair.verify)
-	c.streamer = newStreamer(e, c.handOver)
+	c.streamer = newStreamer(e)
 	c.configurator = newConfigurator(e, c.syncer, c.repair, c.handOver)
 	c.restorer = &restorer{env: e, propagator: c.propagator}
 

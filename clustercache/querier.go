@@ -34,7 +34,7 @@ type pendingQuery struct {
 	timer    gea.Timer
 	began    time.Duration
 	attempt  int
-	doubtful bool // a node that is not in sync has answered
+	doubtful bool // there is an answer to fall back on
 
 	best     wireLine // the newest line in any answer
 	bestAt   time.Duration
@@ -88,19 +88,12 @@ func (q *querier) get(key string, done func(Line, error)) {
 func (q *querier) ask(p *pendingQuery) {
 	waited := q.now() - p.began
 	e := q.store.find(p.key, q.now())
-	if q.layout.owned.Has(p.residue) && q.layout.home() != nil {
-		p.doubtful = true
-	}
 	switch {
 	case q.layout.sure.Has(p.residue) && q.layout.home() != nil, e != nil && e.state != ghost && q.decides(e),
-		p.doubtful && waited >= max(doubtFor, 40*q.hop(0)), waited >= queryTimeout && e != nil:
+		p.doubtful && waited >= max(doubtFor, 40*q.hop(0)), waited >= queryTimeout && (e != nil || p.doubtful):
 		q.conclude(p)
 		return
 	case waited >= queryTimeout:
-		if p.doubtful {
-			q.conclude(p)
-			return
-		}
 		q.counters.Unanswered++
 		q.finish(p, Line{}, fmt.Errorf("%w within %v", ErrNoAnswer, queryTimeout))
 		return
@@ -120,7 +113,7 @@ func (q *querier) transmit(p *pendingQuery) {
 	if home != nil {
 		where = within(home.Head)
 		switch turn := int(m.attempt); {
-		case turn < askWidely || turn%3 == 1 || q.cell.Busy() && !p.doubtful:
+		case turn < askWidely || turn%3 == 1 || q.cell.Busy() && turn < 2*askWidely:
 		case turn%3 == 0 && len(home.Adjacent) > 0:
 			where.cluster = home.Adjacent[turn/3%len(home.Adjacent)]
 		default:
@@ -149,7 +142,7 @@ func (q *querier) heardAnswer(msg psmw.Message, m *answer) {
 	// Another cluster cannot say what is not in this one.
 	if m.sure && (m.found || msg.Cluster != 0 && msg.Via == msg.Cluster) {
 		q.conclude(p)
-	} else {
+	} else if m.sure || m.found {
 		p.doubtful = true
 	}
 }

@@ -11,9 +11,8 @@ import (
 // streamer is the sending side of sync sessions.
 type streamer struct {
 	*env
-	handOver *handOver
-	streams  []*stream // oldest first
-	timer    gea.Timer
+	streams []*stream // oldest first
+	timer   gea.Timer
 }
 
 type stream struct {
@@ -27,8 +26,8 @@ type stream struct {
 	ended    bool
 }
 
-func newStreamer(e *env, h *handOver) *streamer {
-	s := &streamer{env: e, handOver: h}
+func newStreamer(e *env) *streamer {
+	s := &streamer{env: e}
 	s.timer = e.loop.NewTimer(s.pump)
 	return s
 }
@@ -39,7 +38,7 @@ func (s *streamer) heardRequest(msg psmw.Message, m *syncRequest) {
 	reply := &standby{session: m.session, number: s.loop.Rand().Uint32() >> 1}
 	reply.residues = m.residues.Intersect(s.layout.sure.Union(s.layout.handingOver(s.now())))
 	if s.store.occupied(reply.residues).Empty() {
-		reply.residues = s.store.occupied(m.residues.Intersect(s.layout.owned.Union(s.handOver.owed)))
+		reply.residues = s.store.occupied(m.residues)
 		reply.number |= 1 << 31
 	}
 	if !reply.residues.Empty() {

@@ -35,6 +35,7 @@ type neighbour struct {
 	failures  int     // runs of asks that went unanswered, in a row
 	holdUntil time.Duration
 	shunUntil time.Duration // it did not admit us
+	suspect   bool          // it has been silent since a message to it was given up
 	watched   bool          // our cluster or one of its links depends on it
 }
 
@@ -88,7 +89,7 @@ func (nb *neighbour) count(seq uint16, now time.Duration) (newest, duplicate boo
 	if nb.failures > 0 || nb.overdue(now) {
 		ahead = min(ahead, 8) // an absence says little about the link as it is now
 	}
-	nb.heardAt = now
+	nb.heardAt, nb.suspect = now, false
 	nb.got++
 	nb.expected += float64(ahead)
 	if nb.expected >= sampleWindow && now-nb.halvedAt >= sampleTime {

@@ -38,7 +38,9 @@ type awaited struct {
 func (it *item) await(id ID, nb *neighbour) {
 	tries := 8
 	if nb != nil {
-		tries = nb.tries(6, tries, 48)
+		if tries = nb.tries(6, tries, 48); nb.suspect {
+			tries = 2
+		}
 	}
 	if !slices.ContainsFunc(it.awaited, func(a awaited) bool { return a.id == id }) {
 		it.awaited = append(it.awaited, awaited{id: id, tries: tries})
@@ -264,7 +266,10 @@ func (q *queue) giveUp(it *item, all bool) {
 			return false
 		}
 		it.missing = append(it.missing, a.id)
-		q.n.Suspect(a.id)
+		if nb := q.n.neighbours.get(a.id); nb != nil && nb.watched {
+			nb.suspect = q.n.loop.Now()-nb.heardAt > askEvery
+			q.n.beacons.ask(nb)
+		}
 		return true
 	})
 }
