@@ -116,7 +116,7 @@ func (a *auditor) heardBucket(from psmw.ID, it noteItem) {
 		ref.sample, ref.from, ref.version = it.sample, from, it.version
 		a.publish(false)
 	} else if from != ref.from && a.disputed(from, ref.sample, it.sample) {
-		a.send(within(a.self).towards(from), psmw.Prompt, &compare{a.self, ref.from})
+		a.send(within(a.self).towards(from), psmw.Prompt, &compare{cluster: a.self, node: ref.from})
 	}
 }
 

@@ -46,6 +46,7 @@ type Cache struct {
 	puller       *puller
 	responder    *responder
 	auditor      *auditor
+	greeter      *greeter
 	restorer     *restorer
 
 	onStore func(Record)
@@ -70,7 +71,9 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.responder = &responder{env: e, intake: c.intake, puller: c.puller}
 	c.repair = newRepair(e, c.puller)
 	c.auditor = newAuditor(e, c.repair)
-	c.syncer = newSyncer(e, c.intake, c.repair.verify)
+	c.greeter = &greeter{env: e, repair: c.repair, greeted: map[psmw.ID]bool{}}
+	c.propagator.spread = c.greeter.heard
+	c.syncer = newSyncer(e, c.intake, c.repair.synced)
 	c.streamer = newStreamer(e)
 	c.configurator = newConfigurator(e, c.syncer, c.repair, c.handOver)
 	c.restorer = &restorer{env: e, propagator: c.propagator}
@@ -95,6 +98,7 @@ func (c *Cache) stored(e *entry) {
 
 func (c *Cache) clustersChanged() {
 	c.configurator.clustersChanged()
+	c.greeter.clustersChanged()
 	c.propagator.wake()
 }
 
@@ -109,7 +113,7 @@ func (c *Cache) clockJumped(by time.Duration) {
 }
 
 func (c *Cache) note(b []byte) []byte {
-	n := note{time: c.env.clock.now(), populated: c.env.populated, items: c.items[:0]}
+	n := note{time: c.env.clock.now(), populated: c.env.populated, fingerprint: c.greeter.fingerprint(), items: c.items[:0]}
 	if v := c.env.layout.view(c.env.self); v != nil && v.planned() {
 		n.items = append(n.items, noteItem{kind: notePlan, version: uint16(v.version)})
 	}
@@ -129,6 +133,7 @@ func (c *Cache) heardNote(from psmw.ID, body []byte) {
 		c.env.populated = true
 		c.configurator.doubtAll()
 	}
+	c.greeter.heardNote(from, n.fingerprint)
 	for _, it := range n.items {
 		switch it.kind {
 		case notePlan:

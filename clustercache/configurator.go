@@ -71,11 +71,6 @@ func (c *configurator) follow(v *view, cluster psmw.Cluster, home bool) *view {
 	if len(old.Members) == 1 && len(old.Adjacent) == 0 {
 		c.repair.verify(v, v.owned) // being alone, we were in sync with nobody
 	}
-	for _, other := range cluster.Adjacent {
-		if !slices.Contains(old.Adjacent, other) {
-			c.repair.met(v, other)
-		}
-	}
 	return v
 }
 
@@ -94,7 +89,7 @@ func (c *configurator) install(v *view, m *planPush) {
 	if !member {
 		return // it was made before we joined, and the next will name us
 	}
-	joined, led, had := !v.planned(), v.leads(c.self), v.owned
+	joined, had := !v.planned(), v.owned
 	v.plan, v.version, v.bucket, v.owned = m.plan, m.version, bucket, m.plan.Set(bucket)
 	c.log.Debug("new plan", "head", v.Head, "buckets", len(m.plan.Owners), "bucket", bucket)
 	gained, lost := c.layout.settle(c.now())
@@ -112,11 +107,6 @@ func (c *configurator) install(v *view, m *planPush) {
 	c.syncer.want(v, gained)
 	c.repair.verify(v, kept)
 	c.handOver.lost(lost)
-	if joined && !led {
-		for _, other := range v.Adjacent {
-			c.repair.met(v, other)
-		}
-	}
 }
 
 // doubtAll is called when the mesh turns out to hold lines that we have not seen.

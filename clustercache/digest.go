@@ -2,6 +2,26 @@ package clustercache
 
 import "iter"
 
+func (s *store) summarise(set residues) summary {
+	sum := summary{residues: set}
+	for r := range set.All() {
+		sum.digests = append(sum.digests, s.residues[r].digest)
+	}
+	return sum
+}
+
+// agreeing returns the residues of a summary in which the store has the same digest.
+func (s *store) agreeing(sum summary) (same residues) {
+	i := 0
+	for r := range sum.residues.All() {
+		if s.residues[r].digest == sum.digests[i] {
+			same = same.With(r)
+		}
+		i++
+	}
+	return same
+}
+
 // spanned yields the entries of a span that count in digests and are newer than since.
 func (s *store) spanned(sp span, since int64) iter.Seq[*entry] {
 	return func(yield func(*entry) bool) {

@@ -57,6 +57,7 @@ func (c *Cache) receiveSync(msg psmw.Message, decoded message) {
 		c.streamer.heardRequest(msg, m)
 		c.syncer.heardRequest(msg, m)
 	case *standby:
+		c.streamer.heardStandby(m)
 		c.syncer.heardStandby(msg, m)
 	case *start:
 		c.streamer.heardStart(msg, m)

@@ -11,10 +11,11 @@ import (
 type source uint8
 
 const (
-	fromWriter source = iota // a direct propagation
-	fromAnswer               // the answer to somebody's query
-	fromCopy                 // a session, or repair from a replica in this cluster
-	fromRepair               // repair that brings the cluster something new
+	fromWriter    source = iota // a direct propagation
+	fromAnswer                  // the answer to somebody's query
+	fromCopy                    // a session, or repair from a replica in this cluster
+	fromOverheard               // as fromRepair, but it is for another replica to spread the news
+	fromRepair                  // repair that brings the cluster something new
 )
 
 // intake is the one way into the store for lines from other nodes. The last

@@ -89,7 +89,7 @@ const (
 	wasteRate     = 25               // bytes a second that full stores may spend on comparing everything
 	auditPause    = 40 * time.Second // at most, between repairs of a lasting difference
 	fullPause     = 2 * time.Minute  // the same where a store is full, and a difference is normal
-	newsRepeats   = 3
+	newsRepeats   = 2
 	newsRepeatGap = time.Second
 )
 

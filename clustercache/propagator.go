@@ -19,6 +19,7 @@ type propagator struct {
 	intake   *intake
 	hits     *hits
 	handOver *handOver
+	spread   func(Version) // is told of each write that goes to the whole mesh
 
 	outbox    []keyID // oldest first; may name entries that are gone or heard
 	inFlight  []*entry
@@ -192,6 +193,8 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 			p.handOver.wrote(e, m.lines[i].large())
 			if m.lines[i].large() {
 				p.intake.repaired(e.residue)
+			} else if e.scope == Mesh {
+				p.spread(e.version)
 			}
 		default:
 			p.timer.Reset(time.Second)
@@ -221,4 +224,7 @@ func (p *propagator) heardWrite(msg psmw.Message, m *write) {
 	p.populated = true
 	p.intake.takeAll(m.lines, msg.Age, fromWriter, back(msg))
 	p.hits.refresh(m.hits)
+	for i := 0; msg.Cluster == 0 && i < len(m.lines); i++ {
+		p.spread(m.lines[i].Version)
+	}
 }

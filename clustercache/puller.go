@@ -33,7 +33,7 @@ const (
 type puller struct {
 	*env
 	intake *intake
-	pulls  []*pull // the first runningPulls of them run
+	pulls  []*pull // oldest first
 
 	// Full stores always differ, and comparing all they hold costs much and
 	// brings little. After such a pull, routine ones are thrifty until then.
@@ -46,13 +46,23 @@ type pull struct {
 	thrifty bool
 	since   int64
 
-	spans   []span  // still to compare
-	claimed []span  // in the probe that is out
-	wanted  []stamp // still to fetch from owner
-	owner   psmw.ID
-	owned   residues // by owner
-	outcome outcome
-	wasted  int // bytes of findings that led to nothing
+	unseen   residues // not yet glanced at
+	spans    []span   // still to compare
+	claimed  []span   // in the probe that is out
+	wanted   []stamp  // still to fetch from owner
+	owner    psmw.ID
+	owned    residues // by owner
+	outcome  outcome
+	fruitful bool
+	wasted   int // bytes of findings that led to nothing
+}
+
+// look has residues compared one by one.
+func (job *pull) look(set residues) {
+	job.unseen = job.unseen.Minus(set)
+	for r := range set.All() {
+		job.spans = append(job.spans, span{residue: r})
+	}
 }
 
 func (p *puller) add(o pullOrder) {
@@ -73,16 +83,26 @@ func (p *puller) add(o pullOrder) {
 }
 
 func (p *puller) schedule() {
-	for _, job := range p.pulls[:min(len(p.pulls), runningPulls)] {
+	var busy residues // two pulls of the same lines would bring them twice
+	running := 0
+	for _, job := range p.pulls {
 		if job.call != nil {
+			if running++; job.call.attempt < 2 {
+				busy = busy.Union(job.residues)
+			}
+		}
+	}
+	for _, job := range p.pulls {
+		if job.call != nil || running == runningPulls || !busy.Intersect(job.residues).Empty() {
 			continue
 		}
+		running, busy = running+1, busy.Union(job.residues)
 		p.counters.RepairRounds++
 		if job.thrifty = job.routine && p.now() < p.thoroughAt; job.thrifty {
 			job.since = p.store.floor()
 		}
-		for r := range job.residues.Intersect(p.layout.owned).All() {
-			job.spans = append(job.spans, span{residue: r})
+		if job.unseen = job.residues.Intersect(p.layout.owned); job.from.to != 0 { // known to differ
+			job.look(job.unseen)
 		}
 		job.call = newCall(p.env, func() { p.step(job) })
 		job.call.next()
@@ -91,11 +111,17 @@ func (p *puller) schedule() {
 	}
 }
 
+// fetching reports whether lines are on their way.
+func (p *puller) fetching() bool {
+	return slices.ContainsFunc(p.pulls, func(job *pull) bool { return job.fruitful })
+}
+
 // step sends the pull's next request, or repeats the last.
 func (p *puller) step(job *pull) {
 	if job.call.attempt == 0 {
 		job.wanted = slices.DeleteFunc(job.wanted, func(s stamp) bool { return !p.intake.lacks(s) })
 	}
+	p.schedule() // this one may have stalled
 	v := p.layout.view(job.from.via)
 	reachable := v != nil && (job.from.cluster == v.Head || slices.Contains(v.Adjacent, job.from.cluster) || job.call.attempt < 3)
 	switch {
@@ -108,7 +134,7 @@ func (p *puller) step(job *pull) {
 			m.ids = append(m.ids, s.id)
 		}
 		job.call.request(job.from.towards(job.owner), psmw.Bulk, m)
-	case len(job.spans) > 0:
+	case len(job.spans) > 0 || !job.unseen.Empty():
 		p.probe(job, v)
 	default:
 		p.finish(job)
@@ -123,16 +149,19 @@ func (p *puller) probe(job *pull, v *view) {
 	if job.call.attempt == 0 {
 		job.claimed = p.nextSpans(job)
 	}
+	if len(job.claimed) == 0 {
+		m.glance = job.unseen
+	}
 	for _, s := range job.claimed {
 		m.claims = append(m.claims, claim{s, p.store.digestOf(s, job.since)})
 	}
 	to := job.from
 	switch {
 	case to.to != 0:
-	case job.owned.Has(m.claims[0].residue) && job.call.attempt < 2:
+	case job.owned.Has(m.residue()) && job.call.attempt < 2:
 		to.to = job.owner
 	case to.cluster == v.Head:
-		to.to = v.pick(m.claims[0].residue, p.self, job.call.attempt)
+		to.to = v.pick(m.residue(), p.self, job.call.attempt)
 	}
 	job.call.request(to, psmw.Bulk, m)
 }
@@ -166,15 +195,23 @@ func (p *puller) answered(msg psmw.Message, number uint16) *pull {
 
 func (p *puller) heardFindings(msg psmw.Message, m *findings) {
 	job := p.answered(msg, m.number)
-	if job == nil || m.handled > len(job.claimed) || len(job.claimed) == 0 {
+	if job == nil || m.handled > len(job.claimed) || len(job.wanted) > 0 {
 		return
 	}
 	if job.owner, job.owned = msg.Origin, m.owned; !m.sure {
 		job.outcome = notInSync
 	}
-	if m.floor > job.since {
+	switch shared := job.unseen.Intersect(m.owned); {
+	case len(job.claimed) == 0 && shared.Empty(): // the plan there has changed
+		job.call.timer.Reset(planQuiet)
+		return
+	case len(job.claimed) == 0 && m.digest == p.store.digest(shared):
+		job.unseen = job.unseen.Minus(shared)
+	case len(job.claimed) == 0:
+		job.look(shared)
+	case m.floor > job.since:
 		job.since = min(m.floor+auditEvery.Microseconds(), latestTime) // ahead, since its floor goes on rising
-	} else {
+	default:
 		p.descend(job, m, len(msg.Payload))
 	}
 	job.claimed = nil
@@ -206,6 +243,7 @@ func (p *puller) descend(job *pull, m *findings, size int) {
 		for _, st := range d.stamps {
 			if p.intake.lacks(st) {
 				job.wanted = append(job.wanted, st)
+				job.fruitful = true
 				size -= 4 * stampSize
 			}
 		}
@@ -220,6 +258,9 @@ func (p *puller) heardLines(msg psmw.Message, m *lineList) {
 	src := fromCopy
 	if m.fresh {
 		src = fromRepair
+	}
+	if v := p.layout.view(msg.Cluster); src == fromRepair && msg.To != p.self && v != nil && !v.leads(p.self) {
+		src = fromOverheard
 	}
 	p.counters.RepairedLines += p.intake.takeAll(m.lines, msg.Age, src, back(msg))
 	if job := p.answered(msg, m.number); job != nil && m.handled > 0 && len(job.wanted) > 0 {

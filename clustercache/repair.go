@@ -1,7 +1,6 @@
 package clustercache
 
 import (
-	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
@@ -19,6 +18,7 @@ type repair struct {
 
 	fresh     [newsRepeats]residues // by the times that they have been announced
 	newsTimer gea.Timer
+	newsAt    time.Duration // since when the newest have waited
 }
 
 func newRepair(e *env, p *puller) *repair {
@@ -27,15 +27,26 @@ func newRepair(e *env, p *puller) *repair {
 	return r
 }
 
+func (r *repair) trust(set residues) {
+	r.layout.sure = r.layout.sure.Union(set.Intersect(r.layout.owned).Minus(r.syncing()))
+}
+
+// synced follows a session. One that came whole from a holder in sync needs no check.
+func (r *repair) synced(v *view, set residues, whole bool) {
+	if whole {
+		r.trust(set)
+	} else {
+		r.verify(v, set)
+	}
+}
+
 // verify takes set out of sync until it has been compared with another owner in
 // v. If that one is not in sync either, the adjacent clusters are asked too.
 func (r *repair) verify(v *view, set residues) {
 	if set.Empty() {
 		return
 	}
-	settle := func(outcome) {
-		r.layout.sure = r.layout.sure.Union(set.Intersect(r.layout.owned).Minus(r.syncing()))
-	}
+	settle := func(outcome) { r.trust(set) }
 	if !r.params.Repair || !r.populated {
 		settle(inSync)
 		return
@@ -56,23 +67,13 @@ func (r *repair) verify(v *view, set residues) {
 	r.puller.add(pullOrder{from: within(v.Head), residues: set, mutual: true, done: widen})
 }
 
-// met has each bucket's lead pull from a cluster that has just become adjacent.
-// That cluster does the same.
-func (r *repair) met(v *view, other psmw.ID) {
-	if r.params.Repair && r.populated && v.leads(r.self) {
-		gea.After(r.loop, 200*time.Millisecond+gea.Jitter(r.loop, 300*time.Millisecond), func() {
-			r.puller.add(pullOrder{from: route{via: v.Head, cluster: other}, residues: v.owned, fresh: true})
-		})
-	}
-}
-
 func (r *repair) heardCompare(cluster, to psmw.ID, m *compare) {
 	v := r.layout.view(cluster)
 	if v == nil || !r.params.Repair {
 		return
 	}
 	if m.cluster == cluster && to == r.self || m.cluster != cluster && v.leads(r.self) {
-		r.puller.add(pullOrder{from: route{cluster, m.cluster, m.node}, residues: v.owned, mutual: true, fresh: true, routine: true})
+		r.puller.add(pullOrder{from: route{cluster, m.cluster, m.node}, residues: v.owned, mutual: !m.urgent, fresh: true, routine: !m.urgent})
 	}
 }
 
@@ -82,12 +83,18 @@ func (r *repair) repaired(residue uint8) {
 		return
 	}
 	if r.fresh[0].Empty() {
-		r.newsTimer.Reset(150 * time.Millisecond)
+		r.newsAt = r.now()
+		r.newsTimer.Reset(100 * time.Millisecond)
 	}
 	r.fresh[0] = r.fresh[0].With(residue)
 }
 
 func (r *repair) announce() {
+	if r.puller.fetching() && r.now()-r.newsAt < 2*time.Second { // one announcement for it all
+		r.newsTimer.Reset(100 * time.Millisecond)
+		return
+	}
+	r.newsAt = r.now()
 	var all residues
 	for _, set := range r.fresh {
 		all = all.Union(set)
@@ -98,14 +105,13 @@ func (r *repair) announce() {
 	}
 	r.newsTimer.Reset(newsRepeatGap)
 	for _, v := range r.layout.views {
-		m := &news{residues: all.Intersect(v.owned)}
-		for residue := range m.residues.All() {
-			m.digests = append(m.digests, r.store.residues[residue].digest)
-		}
+		m := &news{r.store.summarise(all.Intersect(v.owned))}
 		if len(m.digests) == 0 {
 			continue
 		}
-		r.send(within(v.Head), psmw.Bulk, m)
+		if len(v.owners(first(m.residues))) > 1 {
+			r.send(within(v.Head), psmw.Bulk, m)
+		}
 		if v.leads(r.self) { // any other owner's news reaches the lead first
 			for _, other := range v.Adjacent {
 				r.send(route{via: v.Head, cluster: other}, psmw.Bulk, m)
@@ -119,11 +125,6 @@ func (r *repair) heardNews(msg psmw.Message, m *news) {
 	if v == nil || !r.params.Repair || msg.Via != msg.Cluster && !v.leads(r.self) {
 		return
 	}
-	var differing residues
-	for i, residue := range slices.Collect(m.residues.All()) {
-		if v.owned.Has(residue) && r.store.residues[residue].digest != m.digests[i] {
-			differing = differing.With(residue)
-		}
-	}
+	differing := m.residues.Intersect(v.owned).Minus(r.store.agreeing(m.summary))
 	r.puller.add(pullOrder{from: back(msg), residues: differing, fresh: true, routine: r.store.floor() > 0})
 }

@@ -19,12 +19,14 @@ func (r *responder) serves(msg psmw.Message, residue, attempt uint8) *view {
 }
 
 func (r *responder) heardProbe(msg psmw.Message, m *probe) {
-	v := r.serves(msg, m.claims[0].residue, m.attempt)
+	v := r.serves(msg, m.residue(), m.attempt)
 	if v == nil {
 		return
 	}
 	reply := &findings{number: m.number, owned: v.owned, sure: true}
-	if floor := r.store.floor(); m.thrifty && floor > m.since {
+	if shared := m.glance.Intersect(v.owned); len(m.claims) == 0 {
+		reply.digest, reply.sure = r.store.digest(shared), shared.Minus(r.layout.sure).Empty()
+	} else if floor := r.store.floor(); m.thrifty && floor > m.since {
 		reply.floor = floor
 	} else if differing := r.examine(m, reply); m.mutual {
 		r.puller.add(pullOrder{from: back(msg), residues: differing, fresh: true, routine: m.thrifty || floor > 0})

@@ -1,6 +1,7 @@
 package clustercache
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -11,7 +12,8 @@ import (
 // streamer is the sending side of sync sessions.
 type streamer struct {
 	*env
-	streams []*stream // oldest first
+	streams []*stream                 // oldest first
+	lowest  recent[sessionID, uint32] // standby heard
 	timer   gea.Timer
 }
 
@@ -33,17 +35,29 @@ func newStreamer(e *env) *streamer {
 }
 
 // heardRequest stands by for what this node holds, as an owner or a former one.
+// Lower numbers speak first, and silence those that could not be chosen.
 func (s *streamer) heardRequest(msg psmw.Message, m *syncRequest) {
-	// Nodes that are in sync draw from the lower half, so one of them is chosen.
-	reply := &standby{session: m.session, number: s.loop.Rand().Uint32() >> 1}
+	reply := &standby{session: m.session, number: s.loop.Rand().Uint32() &^ notInSyncBit}
 	reply.residues = m.residues.Intersect(s.layout.sure.Union(s.layout.handingOver(s.now())))
 	if s.store.occupied(reply.residues).Empty() {
 		reply.residues = s.store.occupied(m.residues)
-		reply.number |= 1 << 31
+		reply.number |= notInSyncBit
 	}
-	if !reply.residues.Empty() {
-		wait := gea.Jitter(s.loop, time.Duration(s.params.StandbySlots)*s.cell.Slot())
-		gea.After(s.loop, wait, func() { s.send(back(msg), psmw.Prompt, reply) })
+	if reply.residues.Empty() {
+		return
+	}
+	reply.same = s.store.agreeing(m.known).Intersect(reply.residues)
+	beaten := func() bool {
+		lowest, heard := s.lowest.values[m.session]
+		return s.params.SyncSelective && heard && lowest < reply.number
+	}
+	wait := time.Duration(float64(16*s.cell.Slot()) * float64(reply.number) / math.MaxUint32)
+	gea.After(s.loop, wait, func() { s.sendUnless(back(msg), reply, beaten) })
+}
+
+func (s *streamer) heardStandby(m *standby) {
+	if lowest, heard := s.lowest.values[m.session]; !heard || m.number < lowest {
+		s.lowest.put(m.session, m.number, psmw.MaxClients)
 	}
 }
 

@@ -28,7 +28,7 @@ const (
 type syncer struct {
 	*env
 	intake *intake
-	synced func(*view, residues)
+	synced func(v *view, set residues, whole bool)
 
 	wanted residues // in any cluster
 	state  syncState
@@ -39,6 +39,7 @@ type syncer struct {
 	residues residues
 	sender   psmw.ID
 	lowest   uint32
+	same     residues     // that the sender need not stream
 	got      map[int]bool // bundles
 	requests int          // that went unanswered
 	attempt  int          // index into syncLossLimits
@@ -46,7 +47,7 @@ type syncer struct {
 	nudged   bool // the sender has been asked for another end
 }
 
-func newSyncer(e *env, in *intake, synced func(*view, residues)) *syncer {
+func newSyncer(e *env, in *intake, synced func(*view, residues, bool)) *syncer {
 	s := &syncer{env: e, intake: in, synced: synced}
 	s.timer = e.loop.NewTimer(s.timeout)
 	return s
@@ -94,11 +95,15 @@ func (s *syncer) request() {
 	s.view = s.layout.views[i]
 	s.session, s.residues, s.sender = sessionID(s.loop.Rand().Uint32()), s.view.owned.Intersect(s.wanted), 0
 	if len(s.view.Members) == 1 || !s.populated {
-		s.finish()
+		s.finish(false)
 		return
 	}
 	s.state = syncGathering
-	s.send(within(s.view.Head), psmw.Prompt, &syncRequest{s.session, s.residues})
+	m := &syncRequest{session: s.session, residues: s.residues}
+	if s.params.SyncSelective {
+		m.known = s.store.summarise(s.store.occupied(s.residues))
+	}
+	s.send(within(s.view.Head), psmw.Prompt, m)
 	s.timer.Reset(s.wait())
 }
 
@@ -112,18 +117,20 @@ func (s *syncer) heardRequest(msg psmw.Message, m *syncRequest) {
 func (s *syncer) heardStandby(msg psmw.Message, m *standby) {
 	offered := m.residues.Intersect(s.wanted)
 	if s.state == syncGathering && m.session == s.session && !offered.Empty() && (s.sender == 0 || m.number < s.lowest) {
-		s.sender, s.lowest, s.residues = msg.Origin, m.number, offered
+		s.sender, s.lowest, s.residues, s.same = msg.Origin, m.number, offered, m.same
 	}
 }
 
 func (s *syncer) choose() {
-	if s.sender != 0 {
-		s.sendCopies(within(s.view.Head).towards(s.sender), psmw.Prompt, &start{s.session, s.sender, s.residues}, s.params.SyncCopies)
+	if needed := s.residues.Minus(s.same); s.sender != 0 && needed.Empty() {
+		s.finish(s.lowest&notInSyncBit == 0)
+	} else if s.sender != 0 {
+		s.sendCopies(within(s.view.Head).towards(s.sender), psmw.Prompt, &start{s.session, s.sender, needed}, s.params.SyncCopies)
 		s.receive()
 	} else if s.requests++; s.requests < s.params.SyncRequests {
 		s.request()
 	} else {
-		s.finish() // there is nothing to fetch
+		s.finish(false) // there is nothing to fetch
 	}
 }
 
@@ -133,7 +140,7 @@ func (s *syncer) heardStart(msg psmw.Message, m *start) {
 		return
 	}
 	if shared := m.residues.Intersect(s.wanted); !shared.Empty() {
-		s.session, s.sender, s.residues = m.session, m.sender, shared
+		s.session, s.sender, s.residues, s.lowest = m.session, m.sender, shared, notInSyncBit // for all we know
 		s.receive()
 	}
 }
@@ -164,7 +171,7 @@ func (s *syncer) heardEnd(m *end) {
 		}
 	}
 	if float64(m.total-len(s.got)) <= syncLossLimits[s.attempt]*float64(m.total) {
-		s.finish()
+		s.finish(len(lost.numbers) == 0 && s.lowest&notInSyncBit == 0)
 		return
 	}
 	if s.attempt++; s.params.SyncSelective {
@@ -186,16 +193,16 @@ func (s *syncer) senderSilent() {
 	} else if s.restarts++; s.restarts <= syncRestarts {
 		s.request()
 	} else {
-		s.finish()
+		s.finish(false)
 	}
 }
 
 // finish is done with this session's residues, and turns to the others.
-func (s *syncer) finish() {
+func (s *syncer) finish(whole bool) {
 	s.wanted = s.wanted.Minus(s.residues)
 	s.state, s.got, s.requests, s.attempt, s.restarts = syncIdle, nil, 0, 0, 0
 	s.timer.Stop()
-	s.synced(s.view, s.residues)
+	s.synced(s.view, s.residues, whole)
 	if !s.wanted.Empty() {
 		s.pause(s.view)
 	}

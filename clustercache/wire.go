@@ -242,6 +242,28 @@ func first(s residues) uint8 {
 	return 0
 }
 
+// A summary is the digests of some residues.
+type summary struct {
+	residues residues
+	digests  []uint32 // one for each residue, in order
+}
+
+func (s summary) append(b []byte) []byte {
+	b = appendSet(b, s.residues)
+	for _, digest := range s.digests {
+		b = wire.U32(b, digest)
+	}
+	return b
+}
+
+func readSummary(r *wire.Reader) summary {
+	s := summary{residues: readSet(r)}
+	for range s.residues.Len() {
+		s.digests = append(s.digests, r.U32())
+	}
+	return s
+}
+
 // A stamp names one version of a key without its content.
 type stamp struct {
 	id      keyID

@@ -7,9 +7,10 @@ import (
 
 // A note is what the cache adds to every beacon.
 type note struct {
-	time      int64
-	populated bool // the sender knows of some shared line
-	items     []noteItem
+	time        int64
+	populated   bool   // the sender knows of some shared line
+	fingerprint uint16 // of the last writes that it heard
+	items       []noteItem
 }
 
 type noteKind uint8
@@ -47,7 +48,7 @@ const (
 )
 
 func (n *note) append(b []byte) []byte {
-	b = append(wire.U64(b, n.time), wire.Flag(n.populated, 1))
+	b = wire.U16(append(wire.U64(b, n.time), wire.Flag(n.populated, 1)), n.fingerprint)
 	for _, it := range n.items {
 		b = append(b, uint8(it.kind)|wire.Flag(it.sample.full, noteFull)|wire.Flag(it.sample.steady, noteSteady))
 		if it.kind != noteCluster {
@@ -63,7 +64,7 @@ func (n *note) append(b []byte) []byte {
 // decodeNote uses the array behind items. It stops at an item of unknown kind.
 func decodeNote(body []byte, items []noteItem) (note, error) {
 	r := wire.NewReader(body)
-	n := note{time: readTime(&r), populated: r.U8()&1 != 0, items: items[:0]}
+	n := note{time: readTime(&r), populated: r.U8()&1 != 0, fingerprint: r.U16(), items: items[:0]}
 	for r.More() && len(n.items) < maxNoteItems {
 		flags := r.U8()
 		it := noteItem{kind: noteKind(flags & noteKindMask)}

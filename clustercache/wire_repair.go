@@ -1,38 +1,36 @@
 package clustercache
 
 import (
-	"github.com/cellcache/cellcache/consistenthash"
 	"github.com/cellcache/cellcache/internal/wire"
 	"github.com/cellcache/cellcache/psmw"
 )
 
 // The messages of repair and hand-over.
 
-// compare reports an audit that found a difference. If cluster is the one that
+// compare reports a difference. If cluster is the one that
 // it is sent in, the addressee shall pull from node. Otherwise the lead owners
 // shall pull from that cluster.
-type compare struct{ cluster, node psmw.ID }
+type compare struct {
+	cluster, node psmw.ID
+	urgent        bool // the clusters have just met, so nothing may be left out
+}
 
 func (*compare) kind() kind { return kindCompare }
 
-func (m *compare) append(b []byte) []byte { return wire.U32(wire.U32(b, m.cluster), m.node) }
+func (m *compare) append(b []byte) []byte {
+	return append(wire.U32(wire.U32(b, m.cluster), m.node), wire.Flag(m.urgent, 1))
+}
 
-func (m *compare) read(r *wire.Reader) { m.cluster, m.node = psmw.ID(r.U32()), psmw.ID(r.U32()) }
+func (m *compare) read(r *wire.Reader) {
+	m.cluster, m.node, m.urgent = psmw.ID(r.U32()), psmw.ID(r.U32()), r.U8()&1 != 0
+}
 
 // news gives the digests of residues in which repair has brought the sender lines.
-type news struct {
-	residues residues
-	digests  []uint32 // one for each residue, in order
-}
+type news struct{ summary }
 
 func (*news) kind() kind { return kindNews }
 
-func (m *news) append(b []byte) []byte { return wire.List32(appendSet(b, m.residues), m.digests) }
-
-func (m *news) read(r *wire.Reader) {
-	m.residues, m.digests = readSet(r), wire.ReadList32[uint32](r, nil, consistenthash.Residues)
-	r.Require(len(m.digests) == m.residues.Len())
-}
+func (m *news) read(r *wire.Reader) { m.summary = readSummary(r) }
 
 // A span is the lines of a residue whose ids start with the same depth
 // hexadecimal digits. Depth zero is the whole residue.
@@ -73,17 +71,26 @@ type probe struct {
 	thrifty bool  // lines that a full owner has evicted need not be compared
 	since   int64 // only later versions count
 	claims  []claim
+
+	// glance, if not empty, stands in for the claims: it asks for one digest of
+	// all these residues that the owner has.
+	glance residues
 }
 
 const (
 	probeMutual = 1 << iota
 	probeThrifty
+	probeGlance
 )
 
 func (*probe) kind() kind { return kindProbe }
 
 func (m *probe) append(b []byte) []byte {
-	b = append(wire.U16(b, m.number), m.attempt, wire.Flag(m.mutual, probeMutual)|wire.Flag(m.thrifty, probeThrifty))
+	b = append(wire.U16(b, m.number), m.attempt)
+	if !m.glance.Empty() {
+		return appendSet(append(b, probeGlance), m.glance)
+	}
+	b = append(b, wire.Flag(m.mutual, probeMutual)|wire.Flag(m.thrifty, probeThrifty))
 	b = wire.Int(wire.U64(b, m.since), len(m.claims))
 	for _, c := range m.claims {
 		b = append(b, c.residue, c.depth|wire.Flag(c.digest == 0, claimEmpty))
@@ -100,6 +107,11 @@ func (m *probe) append(b []byte) []byte {
 func (m *probe) read(r *wire.Reader) {
 	m.number, m.attempt = r.U16(), r.U8()
 	flags := r.U8()
+	if flags&probeGlance != 0 {
+		m.glance = readSet(r)
+		r.Require(!m.glance.Empty())
+		return
+	}
 	m.mutual, m.thrifty, m.since = flags&probeMutual != 0, flags&probeThrifty != 0, readTime(r)
 	for range r.Int(maxClaims) {
 		c := claim{span: span{residue: r.U8()}}
@@ -113,6 +125,14 @@ func (m *probe) read(r *wire.Reader) {
 		m.claims = append(m.claims, c)
 	}
 	r.Require(len(m.claims) > 0)
+}
+
+// residue is the one whose owner shall answer.
+func (m *probe) residue() uint8 {
+	if len(m.claims) == 0 {
+		return first(m.glance)
+	}
+	return m.claims[0].residue
 }
 
 // A difference describes the owner's side of a span that differs: by the
@@ -132,17 +152,18 @@ type findings struct {
 	sure        bool  // the owner is in sync
 	floor       int64 // if not zero, nothing was compared: ask again since then
 	owned       residues
+	digest      uint32 // in answer to a glance
 	handled     int
 	differences []difference
 }
 
-const findingsFields = 1 + 2 + 1 + 8 + 32 + 1 + 1
+const findingsFields = 1 + 2 + 1 + 8 + 32 + 4 + 1 + 1
 
 func (*findings) kind() kind { return kindFindings }
 
 func (m *findings) append(b []byte) []byte {
 	b = wire.U64(append(wire.U16(b, m.number), wire.Flag(m.sure, 1)), m.floor)
-	b = wire.Int(wire.Int(appendSet(b, m.owned), m.handled), len(m.differences))
+	b = wire.Int(wire.Int(wire.U32(appendSet(b, m.owned), m.digest), m.handled), len(m.differences))
 	for _, d := range m.differences {
 		b = appendStamps(wire.List32(wire.Int(b, d.claim), d.children), d.stamps)
 	}
@@ -150,7 +171,8 @@ func (m *findings) append(b []byte) []byte {
 }
 
 func (m *findings) read(r *wire.Reader) {
-	m.number, m.sure, m.floor, m.owned, m.handled = r.U16(), r.U8()&1 != 0, readTime(r), readSet(r), r.Int(maxClaims)
+	m.number, m.sure, m.floor, m.owned = r.U16(), r.U8()&1 != 0, readTime(r), readSet(r)
+	m.digest, m.handled = r.U32(), r.Int(maxClaims)
 	for range r.Int(m.handled) {
 		d := difference{r.Int(m.handled - 1), wire.ReadList32[uint32](r, nil, fanOut), readStamps(r)}
 		r.Require(len(d.children) == 0 || len(d.children) == fanOut)

@@ -75,29 +75,38 @@ type sessionID uint32
 type syncRequest struct {
 	session  sessionID
 	residues residues
+	known    summary // of those in which the receiver has lines already
 }
 
 func (*syncRequest) kind() kind { return kindRequest }
 
-func (m *syncRequest) append(b []byte) []byte { return appendSet(wire.U32(b, m.session), m.residues) }
+func (m *syncRequest) append(b []byte) []byte {
+	return m.known.append(appendSet(wire.U32(b, m.session), m.residues))
+}
 
-func (m *syncRequest) read(r *wire.Reader) { m.session, m.residues = sessionID(r.U32()), readSet(r) }
+func (m *syncRequest) read(r *wire.Reader) {
+	m.session, m.residues, m.known = sessionID(r.U32()), readSet(r), readSummary(r)
+}
 
 // standby offers to send some of the residues. The lowest number is chosen.
 type standby struct {
 	session  sessionID
 	number   uint32
 	residues residues
+	same     residues // of those, the ones that need not be sent
 }
+
+// notInSyncBit is set in the number of a holder that is not in sync, so that it is chosen last.
+const notInSyncBit = 1 << 31
 
 func (*standby) kind() kind { return kindStandby }
 
 func (m *standby) append(b []byte) []byte {
-	return appendSet(wire.U32(wire.U32(b, m.session), m.number), m.residues)
+	return appendSet(appendSet(wire.U32(wire.U32(b, m.session), m.number), m.residues), m.same)
 }
 
 func (m *standby) read(r *wire.Reader) {
-	m.session, m.number, m.residues = sessionID(r.U32()), r.U32(), readSet(r)
+	m.session, m.number, m.residues, m.same = sessionID(r.U32()), r.U32(), readSet(r), readSet(r)
 }
 
 // start tells the chosen sender to stream these residues.

@@ -47,6 +47,10 @@ func (c *carrier) originate(m mode, p Packet) error {
 	if !c.route(it, n.id) {
 		return ErrNoRoute
 	}
+	if it.class == Bulk {
+		pace := n.load.pace(n.Slot(), it.born)
+		it.readyAt = it.born + pace/2 + gea.Jitter(n.loop, pace)
+	}
 	c.seen.set(it.id.tag(), delivered|forwarded, it.born)
 	n.queue.add(it)
 	return nil

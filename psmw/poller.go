@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/radio"
 )
 
@@ -63,7 +64,8 @@ func (p *poller) heardFrame(h header) {
 		return
 	}
 	p.backlogged = slices.DeleteFunc(p.backlogged, func(b backlogged) bool { return b.id == h.sender })
-	if h.backlog && p.isClient(h.sender) {
+	// A gateway's backlog is for its first head. Several would poll it in the same instant.
+	if h.backlog && slices.Contains(p.n.membership.clients, h.sender) {
 		p.backlogged = append(p.backlogged, backlogged{id: h.sender})
 	}
 	if p.waiting && h.sender == p.last {
@@ -104,7 +106,7 @@ func (p *poller) holds(it *item) bool {
 	}
 	// A gateway's message goes in the slot of the cluster that it is for.
 	head := p.n.membership.head
-	if len(it.awaited) > 0 && p.n.memberOf(it.awaited[0].id) {
+	if (p.n.params.AlwaysPoll || it.class == realTime) && len(it.awaited) > 0 && p.n.memberOf(it.awaited[0].id) {
 		head = it.awaited[0].id
 	}
 	return p.slot.head != head
@@ -189,7 +191,7 @@ func (p *poller) sent(backlog bool, end time.Duration) {
 	case p.polled && n.params.AlwaysPoll:
 		p.nextAt = now + 2*n.Slot()
 	case p.polled:
-		p.waiting, p.nextAt = true, end+n.Slot()
+		p.waiting, p.nextAt = true, end+n.Slot()+gea.Jitter(n.loop, n.Slot()/4)
 	case n.membership.isHead() || !n.Settled():
 	case backlog || p.slot.head != 0 && p.poll.busy && n.reservations.holdsAny():
 		// The head has us on its list now. Should it not, we speak up again after this.

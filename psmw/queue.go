@@ -193,6 +193,9 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	if it.sends > 0 {
 		n.counters.Repeats++
 	}
+	if len(d.listed) > 0 {
+		n.load.sent(it.sends > 0)
+	}
 	it.sends++
 	it.audience, it.owesAnswer = false, false
 	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })

@@ -42,11 +42,26 @@ func (n *Node) Adjacent() []ID { return n.Clusters()[0].Adjacent }
 // over a link of its own, as a gateway or as the end of a bridge.
 func (n *Node) Crossings() (clusters []ID) {
 	for _, l := range n.bridges.links {
-		if nb := n.neighbours.get(l.next); l.active && nb != nil && nb.cluster() == l.cluster {
+		if n.crosses(l) {
 			clusters = append(clusters, l.cluster)
 		}
 	}
 	return clusters
+}
+
+// CrossingTo returns the cluster that this node reaches through a neighbour, or zero.
+func (n *Node) CrossingTo(neighbour ID) ID {
+	for _, l := range n.bridges.links {
+		if l.next == neighbour && n.crosses(l) {
+			return l.cluster
+		}
+	}
+	return 0
+}
+
+func (n *Node) crosses(l link) bool {
+	nb := n.neighbours.get(l.next)
+	return l.active && nb != nil && nb.cluster() == l.cluster
 }
 
 // Neighbours lists the nodes that this one has heard lately, by id.
