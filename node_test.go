@@ -132,6 +132,8 @@ func TestBadInputIsRefusedAndChangesNothing(t *testing.T) {
 		assert.ErrorIs(t, node.Put(ctx, key, value), cellcache.ErrBadKey, "put %q", key)
 		assert.ErrorIs(t, node.Delete(ctx, key), cellcache.ErrBadKey, "delete %q", key)
 	}
+	_, err := node.Watch(ctx, "a\nb")
+	assert.ErrorIs(t, err, cellcache.ErrBadKey)
 	other := []byte("other")
 	for _, ttl := range []time.Duration{-time.Second, 0, time.Microsecond, cellcache.MaxTTL + 1} {
 		assert.ErrorIs(t, node.Put(ctx, "k", other, cellcache.TTL(ttl)), cellcache.ErrBadTTL, ttl)

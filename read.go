@@ -3,6 +3,8 @@ package cellcache
 import (
 	"bytes"
 	"context"
+
+	"github.com/cellcache/cellcache/clustercache"
 )
 
 // Get returns a copy of the key's value. The error wraps [ErrNotFound] if there
@@ -40,6 +42,9 @@ func (n *Node) List(ctx context.Context, prefix string) ([]Entry, error) {
 // Of several quick writes to a key it may report only the last. The stream runs
 // until ctx ends or it is closed.
 func (n *Node) Watch(ctx context.Context, prefix string) (*Stream[Line], error) {
+	if err := clustercache.CheckKey(prefix); err != nil && prefix != "" {
+		return nil, err
+	}
 	return openStream(ctx, n, func(push func(Line, int)) (func(), error) {
 		return n.stack.Cache.Watch(prefix, func(l Line) { push(l, len(l.Key)+len(l.Value)) }), nil
 	})

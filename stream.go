@@ -57,7 +57,7 @@ func openStream[T any](ctx context.Context, n *Node, subscribe func(push func(T,
 }
 
 // Next waits for the next event. Once the stream has ended, it returns the
-// events that came before, and then the reason: the error of the context,
+// events that came before, and then the reason: the cause of its context,
 // [ErrClosed] or [ErrTooSlow].
 func (s *Stream[T]) Next() (T, error) {
 	for {

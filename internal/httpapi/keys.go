@@ -157,9 +157,12 @@ func parseWrite(r request, parameters ...string) (write, error) {
 func (wr write) do(w http.ResponseWriter, r request, change func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(r.Context(), wr.timeout)
 	defer cancel()
-	if err := change(ctx); err != nil {
-		return err
+	err := change(ctx)
+	switch {
+	case err == nil:
+		noContent(w)
+	case errors.Is(err, context.DeadlineExceeded):
+		err = fmt.Errorf("after %v: %w", wr.timeout, err)
 	}
-	noContent(w)
-	return nil
+	return err
 }
