@@ -124,6 +124,7 @@ type Status struct {
 	Lines    int
 	Bytes    int64
 	Clusters []Cluster
+	Counters map[string]int
 }
 
 // Cluster is one of the clusters in a [Status].
@@ -131,7 +132,8 @@ type Cluster struct {
 	Head    string
 	Members []string
 	Buckets int
-	Bucket  int // the one that this node replicates
+	Bucket  int  // the one that this node replicates
+	InSync  bool `json:"in_sync"`
 }
 
 // ReadStatus asks the daemon for its status.
