@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/datagram"
 	"github.com/cellcache/cellcache/internal/engine"
 	"github.com/cellcache/cellcache/internal/topology"
 	"github.com/cellcache/cellcache/internal/trace"
@@ -169,7 +170,7 @@ func (a *air) note(m message) {
 		frame, ok := toEthernet(m.data)
 		a.stations[m.station].sent = frame
 		if ok && a.cfg.Tap != nil {
-			a.cfg.Tap(trace.Frame{At: m.at, Airtime: time.Duration(m.x), From: m.station, Data: unwrap(frame)})
+			a.cfg.Tap(trace.Frame{At: m.at, Airtime: time.Duration(m.x), From: m.station, Data: datagram.Payload(frame)})
 		}
 	case kindHeard:
 		if to := a.stations[m.station].port; to != nil {
@@ -205,7 +206,7 @@ func (p *port) send(ethernet []byte) error {
 	switch {
 	case !p.live():
 		return radio.ErrClosed
-	case len(ethernet) < ethernetHeader || len(ethernet) > ethernetHeader+maxPayload:
+	case len(ethernet) < datagram.EthernetHeader || len(ethernet) > datagram.EthernetHeader+maxPayload:
 		return fmt.Errorf("802.11 cannot carry an Ethernet frame of %d bytes", len(ethernet))
 	}
 	p.air.command(message{kind: kindSend, station: p.station, data: ethernet})

@@ -317,13 +317,3 @@ func TestCrashIsAnError(t *testing.T) {
 		assert.EqualError(t, b.Run(time.Hour), "ns-3 failed: signal: killed")
 	}
 }
-
-func FuzzUnwrap(f *testing.F) {
-	f.Add(wrap(1, []byte("frame")))
-	f.Fuzz(func(t *testing.T, b []byte) {
-		assert.LessOrEqual(t, len(unwrap(b)), len(b))
-		if len(b) > 0 && len(b) <= radio.MaxFrame {
-			assert.Equal(t, b, unwrap(wrap(7, b)))
-		}
-	})
-}
