@@ -82,7 +82,7 @@ func (h *hits) flush() {
 	if len(h.queue) == 0 || !h.layout.connected() {
 		return
 	}
-	targets := append([]psmw.ID{h.layout.views[0].Head}, h.cell.Crossings()...)
+	targets := append([]psmw.ID{h.layout.views[0].Head}, h.crossings()...)
 	for budget, left := flushBudget, len(targets); budget > 0 && left > 0; left-- {
 		h.turn++
 		target := targets[h.turn%len(targets)]
@@ -98,4 +98,16 @@ func (h *hits) flush() {
 		}
 	}
 	h.queue = h.queue[:0]
+}
+
+// crossings leaves out the clusters that a member of ours belongs to. That
+// gateway hears every flush here, and passes it on by itself.
+func (h *hits) crossings() []psmw.ID {
+	clusters := h.cell.Crossings()
+	for _, nb := range h.cell.Neighbours() {
+		if nb.Bridge && h.layout.views[0].Head == h.self && slices.Contains(h.layout.views[0].Members, nb.ID) {
+			clusters = slices.DeleteFunc(clusters, func(head psmw.ID) bool { return head == nb.Head })
+		}
+	}
+	return clusters
 }
