@@ -15,6 +15,7 @@ import (
 
 	"github.com/cellcache/cellcache/internal/experiment"
 	"github.com/cellcache/cellcache/internal/report"
+	"github.com/cellcache/cellcache/internal/scenario"
 	"github.com/cellcache/cellcache/internal/trace"
 )
 
@@ -37,7 +38,7 @@ func (o *outputs) wanted() []*output {
 }
 
 // open comes before the run, so that a bad path costs no waiting. Call discard afterwards.
-func (o *outputs) open(opts *experiment.Options) error {
+func (o *outputs) open(s *scenario.Scenario, opts *experiment.Options) error {
 	flags := map[string]string{}
 	for _, f := range o.wanted() {
 		if err := f.open(); err != nil {
@@ -51,7 +52,11 @@ func (o *outputs) open(opts *experiment.Options) error {
 	if o.page.file != nil || o.table.file != nil {
 		opts.Recording = &o.recording
 	}
-	if o.frames.file != nil {
+	switch {
+	case o.frames.file == nil:
+	case s.Engine == ns3Engine: // it writes its own, with radiotap headers
+		opts.Engine = ns3(s, o.frames.file.Name())
+	default:
 		o.pcap = report.NewPcap(o.frames.file)
 		opts.Tap = o.pcap.Add
 	}
@@ -63,7 +68,14 @@ func (o *outputs) write(cmd *cobra.Command, result *trace.Result) error {
 	return errors.Join(
 		o.page.finish(func(w io.Writer) error { return report.HTML(w, *result, &o.recording) }),
 		o.table.finish(func(w io.Writer) error { return report.CSV(w, *result, &o.recording) }),
-		o.frames.finish(func(io.Writer) error { return o.pcap.Flush() }))
+		o.frames.finish(o.flushPcap))
+}
+
+func (o *outputs) flushPcap(io.Writer) error {
+	if o.pcap == nil {
+		return nil
+	}
+	return o.pcap.Flush()
 }
 
 func (o *outputs) discard() {

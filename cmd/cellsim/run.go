@@ -60,7 +60,7 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 
 func (f *runFlags) runOnce(cmd *cobra.Command, s *scenario.Scenario, opts experiment.Options) error {
 	defer f.files.discard()
-	if err := f.files.open(&opts); err != nil {
+	if err := f.files.open(s, &opts); err != nil {
 		return err
 	}
 	bar := newProgress(cmd.ErrOrStderr())

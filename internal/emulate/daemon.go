@@ -74,12 +74,12 @@ func (d *daemon) await(ctx context.Context) error {
 	}
 }
 
-// failure describes the daemon's end, with the last line of its log.
+// failure describes the daemon's end, with the last lines of its log.
 func (d *daemon) failure() error {
 	log, _ := os.ReadFile(d.Log)
-	last := strings.TrimSpace(string(log))
-	last = last[strings.LastIndexByte(last, '\n')+1:]
-	return fmt.Errorf("the daemon of node %s has ended (%v), and its log ends: %s", d.Name, d.state, last)
+	lines := strings.Split(strings.TrimSpace(string(log)), "\n")
+	last := strings.Join(lines[max(0, len(lines)-3):], "\n\t")
+	return fmt.Errorf("the daemon of node %s has ended (%v), and its log ends:\n\t%s", d.Name, d.state, last)
 }
 
 func (d *daemon) kill() {
