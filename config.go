@@ -37,6 +37,10 @@ type Config struct {
 	// Open runs without a key: anyone in range can read and write.
 	Open bool
 
+	// StateDir keeps the node's id and lines across restarts. With it, a write
+	// returns only once it is on disk. It is made if need be.
+	StateDir string
+
 	// MaxMemory limits the store, in bytes, overhead included.
 	MaxMemory int64
 	// BitRate is the rate at which the radio sends multicast, in bit/s.

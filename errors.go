@@ -27,6 +27,9 @@ var (
 	// ErrUnconfirmed means that the context of a write with [Wait] ended before
 	// another node held it. The write stands, and spreads when it can.
 	ErrUnconfirmed = errors.New("written here, but no other node holds it yet")
+	// ErrUnsaved means that a write did not reach [Config.StateDir], or not before
+	// the context ended. The write stands and spreads, but may not survive a crash.
+	ErrUnsaved = errors.New("written, but not saved to disk")
 	// ErrTooSlow ends a [Stream] whose reader has fallen too far behind.
 	ErrTooSlow = errors.New("the reader fell too far behind and would miss changes")
 	// ErrClosed is the result of using a closed [Node] or [Stream].

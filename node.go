@@ -33,6 +33,7 @@ type Node struct {
 	loop   *gea.Real
 	closed chan struct{}
 	close  func() error
+	disk   disk
 
 	// These belong to the loop.
 	air   air
@@ -48,14 +49,18 @@ func Open(config Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{loop: gea.NewReal(), closed: make(chan struct{})}
-	if n.air, err = openAir(n.loop, config); err != nil {
+	if n.disk, err = openDisk(config); err != nil {
 		n.loop.Close()
 		return nil, err
+	}
+	if n.air, err = openAir(n.loop, config); err != nil {
+		n.loop.Close()
+		return nil, errors.Join(err, n.disk.close())
 	}
 	n.loop.Do(func() { err = n.start(config) })
 	if err != nil {
 		n.loop.Close()
-		return nil, errors.Join(err, n.air.close())
+		return nil, errors.Join(err, n.air.close(), n.disk.close())
 	}
 	n.close = sync.OnceValue(n.leave)
 	return n, nil
@@ -68,6 +73,7 @@ func (n *Node) start(c Config) error {
 		return err
 	}
 	n.stack, err = stack.New(n.loop, r, stack.Config{
+		ID:        n.disk.id,
 		Classic:   c.Classic,
 		BitRate:   c.BitRate,
 		AirShare:  c.AirShare,
@@ -78,6 +84,7 @@ func (n *Node) start(c Config) error {
 		return err
 	}
 	n.id = n.stack.Cell.ID()
+	n.disk.restore(n.loop, n.stack.Cache)
 	n.drops = newDropHistory(n.loop, func() drops { return countDrops(n.air.counters(), n.stack.Cell.Counters()) })
 	return nil
 }
@@ -110,10 +117,11 @@ func (n *Node) leave() error {
 	for start := time.Now(); n.hasLastWords() && time.Since(start) < lingerFor; {
 		time.Sleep(lingerStep)
 	}
+	err := n.disk.close()
 	n.loop.Do(n.stack.Leave)
 	n.loop.Close()
 	close(n.closed)
-	return n.air.close()
+	return errors.Join(err, n.air.close())
 }
 
 func (n *Node) hasLastWords() (has bool) {

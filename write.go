@@ -61,6 +61,9 @@ func (n *Node) write(ctx context.Context, key string, options []Option, change f
 		n.loop.Do(func() { _, err = change(o.PutOptions) })
 		return err
 	})
+	if err == nil {
+		err = n.disk.save(ctx, key)
+	}
 	if err != nil || !o.wait {
 		return err
 	}

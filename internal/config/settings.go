@@ -23,7 +23,9 @@ type Settings struct {
 	KeyFile    string
 	Open       bool
 	Socket     string
+	StateDir   string
 	HTTP       string
+	RESP       string
 	TokenFile  string
 	MaxMemory  int64
 	BitRate    int
@@ -48,7 +50,9 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.VarPF(onOff(&s.Open), "open", "", "run without a key: anyone in range can read and write").NoOptDefVal = "true"
 	f.Var(path(&s.File), "config", "read settings from the YAML `FILE`; flags win over it")
 	f.Var(path(&s.Socket), "socket", "serve clients on the Unix socket `PATH` (default $"+SocketEnv+" or "+systemSocket+")")
+	f.Var(path(&s.StateDir), "state-dir", "keep the node's id and lines in `DIR`, so that they survive a restart")
 	f.Var(address(&s.HTTP), "http", "also serve HTTP on `ADDR`, such as 127.0.0.1:8080; beyond loopback it needs a token")
+	f.Var(address(&s.RESP), "resp", "also serve Redis clients on `ADDR`, such as 127.0.0.1:6379; beyond loopback it needs a token")
 	f.Var(path(&s.TokenFile), "token-file", "read the tokens for TCP clients from `FILE`, one a line")
 	f.Var(size(&s.MaxMemory), "max-memory", "limit the store to `SIZE`")
 	f.Var(bitRate(&s.BitRate), "bit-rate", "the `RATE` at which the radio sends multicast")

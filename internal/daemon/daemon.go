@@ -42,6 +42,7 @@ type daemon struct {
 // services start in this order once the node runs. Each adds to daemon.stops.
 var services = []func(*daemon) error{
 	(*daemon).serveHTTP,
+	(*daemon).serveRESP,
 }
 
 // Run runs a daemon until ctx ends.

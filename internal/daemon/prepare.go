@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
@@ -23,6 +24,7 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 		Interfaces: s.Interfaces,
 		KeyFile:    s.KeyFile,
 		Open:       s.Open,
+		StateDir:   s.StateDir,
 		MaxMemory:  s.MaxMemory,
 		BitRate:    s.BitRate,
 		AirShare:   s.AirShare,
@@ -40,7 +42,7 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 			d.log.Warn("every user can read this secret; chmod 600 it", "file", path)
 		}
 	}
-	return p, p.checkExposure("http", s.HTTP)
+	return p, errors.Join(p.checkExposure("http", s.HTTP), p.checkExposure("resp", s.RESP))
 }
 
 // checkExposure refuses a listener beyond loopback that has no token.

@@ -31,6 +31,7 @@ var statuses = []statusError{
 	{http.StatusRequestEntityTooLarge, cellcache.ErrTooLarge},
 	{http.StatusGatewayTimeout, cellcache.ErrNoAnswer},
 	{http.StatusGatewayTimeout, cellcache.ErrUnconfirmed},
+	{http.StatusInsufficientStorage, cellcache.ErrUnsaved},
 	{http.StatusServiceUnavailable, cellcache.ErrOverloaded},
 	{http.StatusServiceUnavailable, cellcache.ErrClosed},
 	{http.StatusServiceUnavailable, context.Canceled},

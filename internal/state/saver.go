@@ -25,6 +25,8 @@ const (
 // ErrClosed means that the node is shutting down.
 var ErrClosed = errors.New("the state file is closed")
 
+var errBacklog = fmt.Errorf("%d writes already wait for the disk", maxGroup)
+
 // Loop is what a Saver needs of a [gea.Real].
 type Loop interface {
 	Do(func()) bool
@@ -147,7 +149,7 @@ func (s *Saver) join(key string) (*group, error) {
 		default:
 		}
 	case len(s.waiting.keys) == maxGroup:
-		return nil, fmt.Errorf("%w: %d writes wait for the disk", clustercache.ErrOverloaded, maxGroup)
+		return nil, errBacklog
 	}
 	s.waiting.keys = append(s.waiting.keys, key)
 	return s.waiting, nil

@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/internal/testenv"
 )
 
@@ -173,7 +172,7 @@ func TestWritersShareACommit(t *testing.T) {
 			_, err = n.saver.join("0")
 		}
 		n.file.mu.Unlock()
-		require.ErrorIs(t, err, clustercache.ErrOverloaded)
+		require.ErrorIs(t, err, errBacklog)
 		saved.Wait()
 		after, _ := n.disk()
 		require.LessOrEqual(t, after-before, 2)
