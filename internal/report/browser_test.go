@@ -137,7 +137,7 @@ func TestPageInABrowser(t *testing.T) {
 	t.Run("plots have axes, units and the values at the slider", func(t *testing.T) {
 		require.Len(t, v.Labels, 6)
 		assert.Subset(t, v.Labels[0], []string{"Convergence", "%", "time (s)", "0", "100"})
-		assert.Subset(t, v.Labels[2], []string{"Write latency", "ms", "1", "10", "1,000"})
+		assert.Subset(t, v.Labels[2], []string{"Write latency", "ms", "0", "10", "1,000"})
 		assert.Equal(t, []string{"50", "–", "2", "1", "–", "–", "–", "–", "50", "2"}, v.At["quarter"].Readings)
 		assert.Equal(t, []string{"100", "75", "2", "0", "9", "120", "0.5", "3", "25", "4"}, v.At["end"].Readings)
 		for _, curve := range v.Curves {

@@ -34,40 +34,53 @@ func (r reading) MarshalJSON() ([]byte, error) {
 	return strconv.AppendFloat(nil, float64(r), 'g', 5, 64), nil
 }
 
-// An interval is a sample with the length of time that it covers.
+// hitWindow is the fewest reads that a plotted hit rate is taken over, where
+// there have been as many. The few of one sample would give only noise.
+const hitWindow = 100
+
+// An interval is a sample with what the plots need from those before it.
 type interval struct {
 	trace.Sample
-	length time.Duration
+	length  time.Duration
+	hitRate float64
+}
+
+func intervalsOf(samples []trace.Sample) []interval {
+	intervals := make([]interval, len(samples))
+	var before time.Duration
+	for i, s := range samples {
+		hits, reads := s.Hits, s.Reads
+		for j := i - 1; j >= 0 && reads > 0 && reads < hitWindow; j-- {
+			hits, reads = hits+samples[j].Hits, reads+samples[j].Reads
+		}
+		intervals[i], before = interval{s, s.At - before, float64(hits) / float64(reads)}, s.At
+	}
+	return intervals
 }
 
 func plots(samples []trace.Sample) []plot {
-	var before time.Duration
-	intervals := convert(samples, func(s trace.Sample) interval {
-		length := s.At - before
-		before = s.At
-		return interval{s, length}
-	})
+	intervals := intervalsOf(samples)
 	line := func(name, style string, value func(interval) float64) series {
 		return series{name, style, convert(intervals, func(i interval) reading { return reading(value(i)) })}
 	}
-	latency := func(title string, of func(interval) trace.Latency) plot {
+	latency := func(title string, of func(trace.Sample) trace.Latency) plot {
 		return plot{Title: title, Unit: "ms", Log: true, Series: []series{
-			line("median", "first", func(i interval) float64 { return measured(of(i).P50) }),
-			line("99th percentile", "second dashed", func(i interval) float64 { return measured(of(i).P99) }),
+			line("median", "first", func(i interval) float64 { return of(i.Sample).P50 }),
+			line("99th percentile", "second faint", func(i interval) float64 { return of(i.Sample).P99 }),
 		}}
 	}
 	return []plot{
 		{Title: "Convergence", Unit: "%", Reach: 100, Series: []series{
 			line("up to date", "first", func(i interval) float64 { return 100 * i.Convergence }),
-			line("hit rate", "second dashed", func(i interval) float64 { return 100 * float64(i.Hits) / float64(i.Reads) }),
+			line("hit rate", "second", func(i interval) float64 { return 100 * i.hitRate }),
 		}},
 		{Title: "Clusters", Unit: "count", Reach: 5, Series: []series{
 			line("clusters", "first", func(i interval) float64 { return float64(i.Clusters) }),
 			line("gateways", "second", func(i interval) float64 { return float64(i.Gateways) }),
 		}},
-		latency("Write latency", func(i interval) trace.Latency { return i.WriteLatency }),
-		latency("Read latency", func(i interval) trace.Latency { return i.ReadLatency }),
-		{Title: "Airtime", Unit: "ms per s", Series: []series{
+		latency("Write latency", writeLatency),
+		latency("Read latency", readLatency),
+		{Title: "Airtime", Unit: "ms per s", Log: true, Series: []series{
 			line("sum of all nodes", "first", func(i interval) float64 { return 1000 * i.Airtime.Seconds() / i.length.Seconds() }),
 		}},
 		{Title: "Storage", Unit: "KiB", Series: []series{
@@ -76,10 +89,20 @@ func plots(samples []trace.Sample) []plot {
 	}
 }
 
-// measured turns the zero that stands for no latency into a gap.
-func measured(ms float64) float64 {
-	if ms == 0 {
-		return math.NaN()
+// unmeasured stands for the latency of a sample that has none.
+var unmeasured = trace.Latency{P50: math.NaN(), P99: math.NaN()}
+
+func writeLatency(s trace.Sample) trace.Latency {
+	if s.WriteLatency == (trace.Latency{}) {
+		return unmeasured
 	}
-	return ms
+	return s.WriteLatency
+}
+
+// readLatency is truly zero where every reader owned its key.
+func readLatency(s trace.Sample) trace.Latency {
+	if s.ReadLatency == (trace.Latency{}) && s.Hits == 0 {
+		return unmeasured
+	}
+	return s.ReadLatency
 }

@@ -21,6 +21,7 @@ function theme() {
 }
 
 const number = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
 const seconds = (t) => t.toFixed(1) + " s";
 const delay = (t) => (t < 1 ? number(t * 1000) + " ms" : number(t) + " s");
 const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;

@@ -13,7 +13,7 @@ const layers = [
 ];
 
 // Hues are a golden angle apart, and leave red and orange to faults and writes.
-const clusterColour = (head, alpha = 1) => `oklch(0.6 0.14 ${110 + ((head * 0.618034) % 1) * 230} / ${alpha})`;
+const clusterColour = (head, alpha = 1) => `oklch(0.6 0.14 ${135 + ((head * 0.618034) % 1) * 215} / ${alpha})`;
 
 function segment(ctx, view, a, b) {
   ctx.moveTo(...view.place(a));

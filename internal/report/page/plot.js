@@ -5,10 +5,12 @@ function linearAxis(highest, steps) {
   return { ticks, along: (v) => v / ticks.at(-1) };
 }
 
+// A logAxis starts at zero and is linear up to its first power of ten, since a
+// read that a node answers by itself takes no time.
 function logAxis(lowest, highest) {
-  const low = Math.floor(Math.log10(lowest)), high = Math.max(Math.ceil(Math.log10(highest)), low + 1);
-  const ticks = Array.from({ length: high - low + 1 }, (_, i) => 10 ** (low + i));
-  return { ticks, along: (v) => (Math.log10(v) - low) / (high - low) };
+  const low = Math.ceil(Math.log10(lowest)), steps = Math.ceil(Math.log10(highest)) - low + 1;
+  const ticks = [0, ...Array.from({ length: steps }, (_, i) => 10 ** (low + i))];
+  return { ticks, along: (v) => (v < ticks[1] ? v / ticks[1] : Math.log10(v) - low + 1) / steps };
 }
 
 // A Plot draws series over the run's time. A null value is a gap.
@@ -31,7 +33,7 @@ class Plot {
   }
 
   axis() {
-    const values = this.spec.series.flatMap((s) => s.values).filter((v) => v !== null);
+    const values = this.spec.series.flatMap((s) => s.values).filter((v) => v > 0);
     const highest = values.reduce((a, b) => Math.max(a, b), this.spec.reach ?? 0);
     if (!this.spec.log || values.length === 0) return linearAxis(highest, 5);
     return logAxis(values.reduce((a, b) => Math.min(a, b)), highest);
@@ -56,12 +58,12 @@ class Plot {
       rest(0, run.workload[0]),
       rest(run.workload[1], run.end),
       ...axis.ticks.map((v) => svg("line", { class: "grid", x1: this.x(0), x2: this.x(run.end), y1: y(v), y2: y(v) })),
-      ...axis.ticks.map((v) => label(number(v), "end", { x: this.x(0) - 5, y: y(v) + 4 })),
+      ...axis.ticks.map((v) => label(v < 10000 ? number(v) : compact(v).replace("K", "k"), "end", { x: this.x(0) - 5, y: y(v) + 4 })),
       ...times.map((t) => label(number(t), "middle", { x: this.x(t), y: bottom + 14 })),
       label("time (s)", "middle", { x: this.x(run.end / 2), y: bottom + 28 }),
       label(this.spec.unit, "middle", { transform: `translate(9 ${(top + bottom) / 2}) rotate(-90)` }),
       ...run.faults.map((f) => svg("line", { class: "fault", ...upright(f.at) })),
-      ...this.spec.series.map((s) => svg("path", { class: "series " + s.style, d: this.path(s.values, y) })),
+      ...this.spec.series.toReversed().map((s) => svg("path", { class: "series " + s.style, d: this.path(s.values, y) })),
       fill(this.cursor, upright(this.time), []),
     );
   }
