@@ -154,7 +154,6 @@ func TestPageInABrowser(t *testing.T) {
 }
 
 func TestPageOfOneNodeAndNoSamples(t *testing.T) {
-	testenv.System(t)
 	v := browse(t, &trace.Recording{
 		Names: []string{"0"}, Snapshots: []trace.Snapshot{{Nodes: []trace.NodeState{{Role: trace.Peer}}}},
 	})
@@ -162,7 +161,6 @@ func TestPageOfOneNodeAndNoSamples(t *testing.T) {
 }
 
 func TestPageOfAThousandNodesWithoutPositions(t *testing.T) {
-	testenv.System(t)
 	g, err := topology.Generate("random:1000", 100, 1)
 	require.NoError(t, err)
 	rec := &trace.Recording{End: 300 * time.Second}

@@ -1,0 +1,198 @@
+// Package wireshark tests the dissector with tshark, against real frames.
+package wireshark
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/campaign"
+	"github.com/cellcache/cellcache/internal/report"
+	"github.com/cellcache/cellcache/internal/simnet"
+	"github.com/cellcache/cellcache/internal/testenv"
+	"github.com/cellcache/cellcache/internal/topology"
+	"github.com/cellcache/cellcache/internal/trace"
+	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/radio"
+)
+
+// dissect returns a row for each frame, which maps each of the fields to its values.
+func dissect(t *testing.T, frames [][]byte, fields ...string) (rows []map[string]string) {
+	t.Helper()
+	cmd := exec.Command(testenv.Program(t, "tshark"), "-X", "lua_script:cellcache.lua", "-n", "-r", "-", "-T", "fields")
+	for _, field := range fields {
+		cmd.Args = append(cmd.Args, "-e", field)
+	}
+	var file, log bytes.Buffer
+	pcap := report.NewPcap(&file)
+	for _, frame := range frames {
+		pcap.Add(trace.Frame{Data: frame})
+	}
+	require.NoError(t, pcap.Flush())
+	// A home of its own keeps out the user's settings, and an installed copy of the dissector.
+	home := t.TempDir()
+	cmd.Stdin, cmd.Stderr, cmd.Env = &file, &log, append(os.Environ(), "HOME="+home, "XDG_CONFIG_HOME="+home)
+	out, err := cmd.Output()
+	require.NoError(t, err, log.String())
+	for line := range strings.Lines(string(out)) {
+		row := map[string]string{}
+		for i, value := range strings.Split(strings.TrimSuffix(line, "\n"), "\t") {
+			row[fields[i]] = value
+		}
+		rows = append(rows, row)
+	}
+	require.Len(t, rows, len(frames))
+	return rows
+}
+
+// story makes the frames of a line of three with a known write, and with what
+// the campaign leaves out: reservations, and a service that is not the cache.
+func story(t *testing.T) (frames [][]byte, writer psmw.ID, version clustercache.Version) {
+	t.Helper()
+	graph, err := topology.Generate("line:3", topology.DefaultRange, 1)
+	require.NoError(t, err)
+	net, err := simnet.New(simnet.Config{Graph: graph, Seed: 1, Tap: func(f trace.Frame) { frames = append(frames, slices.Clone(f.Data)) }})
+	require.NoError(t, err)
+	require.NoError(t, net.Run(30*time.Second))
+	node := net.Stack(slices.IndexFunc([]int{0, 1, 2}, func(i int) bool { return net.Stack(i).Cell.Role() != psmw.Head }))
+	head := node.Cell.Clusters()[0].Head
+
+	version, err = node.Cache.Put("größe", []byte("42"), clustercache.PutOptions{TTL: time.Minute, Meta: "m", Pinned: true})
+	require.NoError(t, err)
+	_, err = node.Cell.Reserve(head, 100, 50*time.Millisecond, func(err error) { assert.NoError(t, err) })
+	require.NoError(t, err)
+	packet := psmw.Packet{Port: 99, Cluster: head, Payload: []byte("x"), Done: func([]psmw.ID) {}}
+	require.NoError(t, node.Cell.BroadcastReliably(packet))
+	require.NoError(t, node.Cell.Flood(packet))
+	require.NoError(t, net.Run(time.Second))
+	return frames, node.Cell.ID(), version
+}
+
+// declared counts the constants with a prefix in the block that starts with the first of them.
+func declared(t *testing.T, pkg, prefix string) (count int) {
+	t.Helper()
+	files, err := filepath.Glob(filepath.Join(testenv.Repo(), pkg, "*.go"))
+	require.NoError(t, err)
+	for _, file := range files {
+		source, err := os.ReadFile(file)
+		require.NoError(t, err)
+		block := regexp.MustCompile(`(?s)\n\t` + prefix + `\w+ \w*[kK]ind = iota \+ 1.*?\n\)`).Find(source)
+		count += len(regexp.MustCompile(`\n\t`+prefix).FindAll(block, -1))
+	}
+	require.NotZero(t, count, "no constants %s* in %s", prefix, pkg)
+	return count
+}
+
+// A new or changed message fails this test until the dissector knows it.
+func TestEveryFrameIsDissectedToItsLastByte(t *testing.T) {
+	testenv.Program(t, "tshark")
+	unseen := map[string]bool{}
+	for field, count := range map[string]int{
+		"cellcache.kind": declared(t, "psmw", "kind"), "cellcache.control": declared(t, "psmw", "control"),
+		"cellcache.cache": declared(t, "clustercache", "kind"), "cellcache.note": declared(t, "clustercache", "note"),
+	} {
+		for kind := range count {
+			unseen[fmt.Sprint(field, "==", kind+1)] = true
+		}
+	}
+	frames, _, _ := story(t)
+	for seed := uint64(1); len(unseen) > 0 && seed <= 60; seed++ {
+		campaign.Run(seed, campaign.Options{Tap: func(f trace.Frame) { frames = append(frames, slices.Clone(f.Data)) }})
+		if len(frames) < 10_000 {
+			continue // tshark is slow to start
+		}
+		rows := dissect(t, frames, "cellcache.sender", "_ws.expert.message", "cellcache.kind", "cellcache.control", "cellcache.cache", "cellcache.note")
+		for i, row := range rows {
+			if row["cellcache.sender"] == "" || row["_ws.expert.message"] != "" {
+				require.Failf(t, "a frame is not dissected", "%x\n%v", frames[i], row)
+			}
+			for field, values := range row {
+				for value := range strings.SplitSeq(values, ",") {
+					delete(unseen, field+"=="+value)
+				}
+			}
+		}
+		frames = nil
+	}
+	assert.Empty(t, unseen, "kinds of message that no run has sent")
+}
+
+func TestFieldsShowWhatWasWritten(t *testing.T) {
+	frames, writer, version := story(t)
+	id := "0x" + writer.String()
+	want := map[string]string{
+		"cellcache.sender": id, "cellcache.origin": id, "cellcache.writer": id, "cellcache.mode": "2",
+		"cellcache.key": "größe", "cellcache.value": "3432", "cellcache.meta": "6d", "cellcache.ttl_ms": "60000",
+		"cellcache.version": strconv.FormatInt(version.Time, 10),
+	}
+	rows := dissect(t, frames, slices.Sorted(maps.Keys(want))...)
+	first := slices.IndexFunc(rows, func(row map[string]string) bool { return row["cellcache.key"] != "" })
+	require.GreaterOrEqual(t, first, 0)
+	for field, value := range want {
+		assert.Contains(t, strings.Split(rows[first][field], ","), value, field)
+	}
+}
+
+func TestDamagedFramesAreMarked(t *testing.T) {
+	const header = "\xc1\x00\x00\x00\x01\x00\x01\x00"
+	const short, unknown = "Message is cut short", "Bytes that this dissector does not know"
+	cases := []struct{ frame, mark string }{
+		{header + "\x05\x05\x01abcd", ""},
+		{header + "\x05\x06\x01abcde", unknown},
+		{header + "\x7f\x01a", unknown},
+		{header + "\x05\x04\x01abc", short},
+		{header + "\x05\x09\x01abcd", short},
+		{header + "\x05\xff\xff\xff\xff\xff\xff", short},
+		{header[:3], short},
+	}
+	var frames [][]byte
+	for _, c := range cases {
+		frames = append(frames, []byte(c.frame))
+	}
+	// No byte of a real frame may be changed in a way that makes the script fail.
+	intact, _, _ := story(t)
+	for _, frame := range intact {
+		for i := 0; i < len(frame) && len(frames) < 4000; i += 3 {
+			frames = append(frames, slices.Concat(frame[:i], []byte{frame[i] ^ 0x85}, frame[i+1:]), frame[:i+1])
+		}
+	}
+	for i, row := range dissect(t, frames, "_ws.expert.message") {
+		if i < len(cases) {
+			assert.Equal(t, cases[i].mark, row["_ws.expert.message"], "%x", frames[i])
+		}
+		require.NotContains(t, row["_ws.expert.message"], "Lua", "%x", frames[i])
+	}
+}
+
+func TestSealedFramesShowTheirClearHeader(t *testing.T) {
+	world := gea.NewWorld(1)
+	air, loop := radio.NewMedium(world, radio.MediumConfig{}), world.NewLoop(time.Time{})
+	var frames [][]byte
+	air.Tap(func(sent radio.Transmission) { frames = append(frames, slices.Clone(sent.Frame)) })
+	sealed, err := radio.Seal(air.Attach(0, loop), loop, []radio.Key{radio.NewKey()}, radio.SealConfig{})
+	require.NoError(t, err)
+	require.NoError(t, sealed.Send([]byte("secret")))
+	world.Run(time.Second)
+	require.NotEmpty(t, frames)
+	for i, row := range dissect(t, frames, "cellcache.seal_session", "cellcache.seal_tag", "_ws.expert.message") {
+		assert.Equal(t, map[string]string{
+			"cellcache.seal_session": fmt.Sprintf("%#x", frames[i][1:9]),
+			"cellcache.seal_tag":     fmt.Sprintf("%x", frames[i][len(frames[i])-16:]),
+			"_ws.expert.message":     "",
+		}, row)
+	}
+}
