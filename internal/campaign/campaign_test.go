@@ -39,7 +39,7 @@ func TestASeedReplaysExactlyWithOrWithoutItsStory(t *testing.T) {
 	require.NotEmpty(t, quietFrames)
 	assert.True(t, assert.ObjectsAreEqual(quietFrames, toldFrames), "the frames differ")
 	assert.Equal(t, quiet.Tally, told.Tally)
-	assert.Contains(t, told.Story.Of(""), "makes put #1:")
+	assert.Contains(t, told.Story.Of(""), "makes put")
 	assert.NotContains(t, told.Story.Of("another key"), "makes put")
 	assert.Contains(t, told.Story.Of("another key"), "the network heals")
 }

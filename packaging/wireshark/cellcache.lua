@@ -30,8 +30,8 @@ local function declare(names, size, make, ...)
 end
 
 declare("format", 1, ProtoField.uint8, base.HEX)
-declare("interval rivals cost port attempt residue audit", 1, ProtoField.uint8)
-declare("seq hit_number request plan_bits", 2, ProtoField.uint16)
+declare("interval reach cost port attempt residue audit", 1, ProtoField.uint8)
+declare("seq hit_number request plan_bits fingerprint", 2, ProtoField.uint16)
 declare("sender head client guest cluster next_hop about origin via to listed holder missing_member writer owner node",
   4, ProtoField.uint32, base.HEX)
 declare("tag session digest", 4, ProtoField.uint32, base.HEX)
@@ -41,7 +41,7 @@ declare("clock version since floor", 8, ProtoField.uint64)
 declare("seal_stamp", 6, ProtoField.uint64)
 declare("length count age_ms ttl_ms keep_ms size index bundle total prefix_bits claim handled", nil, ProtoField.uint32)
 declare("key prefix", nil, ProtoField.string, base.UNICODE)
-declare("value meta residues table payload ciphertext seal_tag", nil, ProtoField.bytes)
+declare("value meta residues known same glance table payload ciphertext seal_tag", nil, ProtoField.bytes)
 declare("kind", 1, ProtoField.uint8, base.DEC, kinds.frame)
 declare("control", 1, ProtoField.uint8, base.DEC, kinds.control)
 declare("cache", 1, ProtoField.uint8, base.DEC, kinds.cache)
@@ -49,20 +49,21 @@ declare("refusal", 1, ProtoField.uint8, base.DEC, { [0] = "granted", "slot is fu
 declare("note", 1, ProtoField.uint8, base.DEC, kinds.note, 0x0F)
 declare("mode", 1, ProtoField.uint8, base.DEC, { [0] = "cast", "reliable", "propagate", "flood" }, 0x03)
 declare("class", 1, ProtoField.uint8, base.DEC, { [0] = "prompt", "bulk", "real time" }, 0x0C)
-declare("hops", 1, ProtoField.uint8, base.DEC, nil, 0xF0)
+declare("hops", 1, ProtoField.uint8, base.DEC, nil, 0x70)
+declare("load", 1, ProtoField.uint8, base.DEC, nil, 0xF0)
 declare("quality", 1, ProtoField.uint8, base.DEC, nil, 0x3F)
 declare("depth", 1, ProtoField.uint8, base.DEC, nil, 0x07)
 
-local masks = { note = 0x0F, mode = 0x03, class = 0x0C, hops = 0xF0, quality = 0x3F, depth = 0x07 }
+local masks = { note = 0x0F, mode = 0x03, class = 0x0C, hops = 0x70, load = 0xF0, quality = 0x3F, depth = 0x07 }
 for mask, names in pairs({
-  [0x01] = "backlog seeking active busy cluster_scope sure mutual fresh has_key_ids",
-  [0x02] = "leaving member real_time_only pinned found thrifty has_echoes",
-  [0x04] = "movable direct deleted",
+  [0x01] = "backlog seeking active busy cluster_scope sure mutual fresh urgent populated has_key_ids",
+  [0x02] = "covered leaving member real_time_only pinned found thrifty has_echoes",
+  [0x04] = "movable direct deleted is_glance",
   [0x08] = "has_meta",
   [0x10] = "has_keep full",
   [0x20] = "large steady",
   [0x40] = "good",
-  [0x80] = "ask empty",
+  [0x80] = "ask empty again",
 }) do
   declare(names, 1, ProtoField.bool, 8, nil, mask)
   for name in names:gmatch("%S+") do masks[name] = mask end
@@ -154,10 +155,12 @@ function Reader:varints(name)
   for _ = 1, self:varint("count") do self:varint(name) end
 end
 
-function Reader:residues()
+-- residues shows a set of them, and returns its size.
+function Reader:residues(name)
   local set, count = self.tvb:raw(self.at, math.min(32, self.stop - self.at)), 0
   for i = 0, 8 * #set - 1 do count = count + bit.band(bit.rshift(set:byte(math.floor(i / 8) + 1), i % 8), 1) end
-  self:bytes("residues", 32):append_text(" (" .. count .. " of 256)")
+  self:bytes(name or "residues", 32):append_text(" (" .. count .. " of 256)")
+  return count
 end
 
 -- within has dissect read the next size bytes, and marks it if they are too few or too many.
@@ -200,6 +203,10 @@ local function stamp(r) r:read("key_id version writer") end
 local function stamps(r) r:list("Stamp", stamp) end
 local function cursor(r) r:residues(); r:read("key_id") end
 
+local function digests(r, name)
+  for _ = 1, r:residues(name) do r:read("digest") end
+end
+
 local function plan(r)
   local buckets = r:varint("count")
   for bucket = 1, buckets do r:group("Bucket " .. bucket - 1, function() r:list("owner") end) end
@@ -216,6 +223,23 @@ local function claim(r)
   if not flags.empty then r:read("digest") end
 end
 
+local function probe(r)
+  r:read("request attempt")
+  if r:bits("mutual thrifty is_glance").is_glance then return r:residues("glance") end
+  r:read("since")
+  r:list("Claim", claim)
+end
+
+local function findings(r)
+  r:read("request")
+  r:bits("sure")
+  r:read("floor")
+  r:residues()
+  r:read("digest")
+  r:varint("handled")
+  r:list("Difference", difference)
+end
+
 local cache = {
   write = function(r) lines(r); hits(r) end,
   hits = hits,
@@ -228,19 +252,17 @@ local cache = {
 
   plan = function(r) r:read("plan"); plan(r) end,
   ["plan wanted"] = plan,
-  request = function(r) r:read("session"); r:residues() end,
-  standby = function(r) r:read("session number"); r:residues() end,
+  request = function(r) r:read("session"); r:residues(); digests(r, "known") end,
+  standby = function(r) r:read("session number"); r:residues(); r:residues("same") end,
   start = function(r) r:read("session node"); r:residues() end,
   bundle = function(r) r:read("session"); r:varint("bundle"); lines(r) end,
   ["end"] = function(r) r:read("session"); r:varint("total") end,
   missing = function(r) r:read("session"); r:varints("bundle") end,
 
-  compare = function(r) r:read("cluster node") end,
-  news = function(r) r:residues(); r:list("digest") end,
-  probe = function(r) r:read("request attempt"); r:bits("mutual thrifty"); r:read("since"); r:list("Claim", claim) end,
-  findings = function(r)
-    r:read("request"); r:bits("sure"); r:read("floor"); r:residues(); r:varint("handled"); r:list("Difference", difference)
-  end,
+  compare = function(r) r:read("cluster node"); r:bits("urgent") end,
+  news = digests,
+  probe = probe,
+  findings = findings,
   fetch = function(r) r:read("request"); r:bits("fresh"); r:list("key_id") end,
   lines = function(r) r:read("request"); r:bits("fresh"); r:varint("handled"); lines(r) end,
   offer = function(r) r:read("request attempt residue"); stamps(r) end,
@@ -249,6 +271,8 @@ local cache = {
 
 local function cache_note(r)
   r:read("clock")
+  r:bits("populated")
+  r:read("fingerprint")
   while r:more() and kinds.note[r.tvb(r.at, 1):uint() % 16] do
     r:group("Item", function()
       local kind = kinds.note[r:bits("note full steady").note]
@@ -288,7 +312,7 @@ local messages = {
 
 function messages.hello(r)
   r:bits("seeking leaving movable")
-  r:read("head interval rivals")
+  r:read("head interval reach")
   r:list("client")
   r:list("guest")
   r:list("Link", link)
@@ -304,7 +328,7 @@ function messages.note(r)
 end
 
 function messages.data(r)
-  local spreads = (r:bits("mode class hops").mode or 0) >= 2
+  local spreads = (r:bits("mode class hops again").mode or 0) >= 2
   local port = r:read("port")
   r:read("origin number")
   r:varint("age_ms")
@@ -330,7 +354,7 @@ end
 
 local function open_frame(r)
   r:read("format sender seq")
-  r:bits("backlog")
+  r:bits("backlog covered load")
   while r:more() do r:group("Message", message) end
 end
 
