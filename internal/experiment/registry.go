@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cellcache/cellcache/internal/baseline"
 	"github.com/cellcache/cellcache/internal/simnet"
 	"github.com/cellcache/cellcache/internal/trace"
 )
@@ -13,6 +14,8 @@ import (
 // protocols are what a scenario's "protocol" may name.
 var protocols = map[string]simnet.Protocol{
 	"cellcache": simnet.Cellcache,
+	"flood":     baseline.Flood.Boot,
+	"trickle":   baseline.Trickle.Boot,
 }
 
 // workloads all take part in every run. Each does nothing unless the scenario

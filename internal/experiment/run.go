@@ -19,10 +19,13 @@ import (
 // tick is how often a run stops to observe the whole network.
 const tick = time.Second
 
-// Options are what a scenario leaves open. None but Engine changes the result.
+// Options are what a scenario leaves open. None but Engine and Protocol
+// changes the result.
 type Options struct {
 	// Engine is required unless the scenario's engine is "builtin".
 	Engine engine.Opener
+	// Protocol, if given, runs in place of the one that the scenario names.
+	Protocol simnet.Protocol
 	// Recording, if given, is filled in.
 	Recording *trace.Recording
 	// Tap is told of each frame that the figures count.
@@ -92,6 +95,9 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 	protocol, err := findProtocol(s.Protocol)
 	if err != nil {
 		return nil, err
+	}
+	if opts.Protocol != nil {
+		protocol = opts.Protocol
 	}
 	if opts.Engine == nil && s.Engine != "builtin" {
 		return nil, fmt.Errorf("unknown engine %q", s.Engine)
