@@ -157,7 +157,7 @@ func (a *auditor) heardCluster(cluster psmw.ID, s sample) {
 		ours, theirs := matching(a.clusters[home.Head], a.clusters[other])
 		if other > home.Head && ours != nil && a.disputed(other, *ours, *theirs) {
 			m := &compare{cluster: other}
-			a.send(within(home.Head), psmw.Prompt, m)
+			a.sendToAll(within(home.Head), psmw.Prompt, m)
 			a.repair.heardCompare(home.Head, 0, m)
 		}
 	}

@@ -80,7 +80,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 
 	c.assembler.intake = c.intake
 	c.intake.unheard, c.intake.repaired = c.propagator.waiting, c.repair.repaired
-	c.intake.strayed = c.handOver.holds
+	c.intake.strayed, c.intake.copied = c.handOver.holds, c.repair.copied
 	c.repair.syncing = func() residues { return c.syncer.wanted }
 	e.clock.jumped = c.clockJumped
 	cell.Handle(port, psmw.Service{Receive: c.receive, Changed: c.clustersChanged, Note: c.note, HeardNote: c.heardNote})

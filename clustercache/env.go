@@ -58,6 +58,11 @@ func (e *env) sendThen(r route, class psmw.Class, m message, then func()) {
 	}
 }
 
+// sendToAll has the head repeat m until every member has it.
+func (e *env) sendToAll(r route, class psmw.Class, m message) {
+	_ = e.cell.BroadcastReliably(e.packet(r, class, m)) // as in send
+}
+
 // sendUnless withdraws m as soon as obsolete holds, if it has not got further by then.
 func (e *env) sendUnless(r route, m message, obsolete func() bool) {
 	p := e.packet(r, psmw.Prompt, m)

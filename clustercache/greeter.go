@@ -67,7 +67,7 @@ func (g *greeter) heardNote(from psmw.ID, fingerprint uint16) {
 	g.greeted[cluster] = true
 	if g.populated && (fingerprint != g.fingerprint() || fingerprint == 0) {
 		m := &compare{cluster: cluster, urgent: true}
-		_ = g.cell.BroadcastReliably(g.packet(within(g.home), psmw.Prompt, m)) // the next audit stands in for it
+		g.sendToAll(within(g.home), psmw.Prompt, m)
 		g.repair.heardCompare(g.home, 0, m)
 	}
 }

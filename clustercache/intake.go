@@ -24,9 +24,10 @@ type intake struct {
 	*env
 	assembler *assembler
 	watchers  *watchers
-	unheard   func() bool  // whether writes of ours wait to be sent
-	stored    func(*entry) // is told of each entry that is new or changed
-	repaired  func(residue uint8)
+	unheard   func() bool         // whether writes of ours wait to be sent
+	stored    func(*entry)        // is told of each entry that is new or changed
+	repaired  func(residue uint8) // a line was stored that the neighbours may lack
+	copied    func(residue uint8) // a line was stored that the neighbours most likely have
 	strayed   func(residue uint8) // a line was stored of which no owner may know
 }
 
@@ -64,11 +65,14 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 		return false
 	}
 	stored := wanted && in.put(l, id, r, old)
-	if stored && src == fromRepair {
-		in.repaired(r)
-	}
-	if stored && !in.layout.owned.Has(r) {
+	switch {
+	case !stored:
+	case !in.layout.owned.Has(r):
 		in.strayed(r)
+	case src == fromRepair:
+		in.repaired(r)
+	case src != fromWriter:
+		in.copied(r)
 	}
 	in.assembler.overtaken(id, l)
 	in.watchers.tell(l, src)

@@ -86,6 +86,11 @@ func (l *layout) home() *view {
 	return l.views[0]
 }
 
+// leads reports whether self speaks for its bucket in any cluster, or links two.
+func (l *layout) leads(self psmw.ID) bool {
+	return len(l.views) > 1 || len(l.views) == 1 && l.views[0].leads(self)
+}
+
 // connected reports whether any other node can be reached.
 func (l *layout) connected() bool {
 	return len(l.views) > 0 && (len(l.views[0].Members) > 1 || len(l.views[0].Adjacent) > 0)

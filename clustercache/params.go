@@ -83,14 +83,12 @@ const (
 
 // Repair.
 const (
-	leafLines     = 8                // a range of up to this many lines is listed, not split
-	runningPulls  = 2                // so that one poor link does not hold up the others
-	requestTries  = 10               // of any request to one owner
-	wasteRate     = 25               // bytes a second that full stores may spend on comparing everything
-	auditPause    = 40 * time.Second // at most, between repairs of a lasting difference
-	fullPause     = 2 * time.Minute  // the same where a store is full, and a difference is normal
-	newsRepeats   = 2
-	newsRepeatGap = time.Second
+	leafLines    = 8                // a range of up to this many lines is listed, not split
+	runningPulls = 2                // so that one poor link does not hold up the others
+	requestTries = 10               // of any request to one owner
+	wasteRate    = 25               // bytes a second that full stores may spend on comparing everything
+	auditPause   = 40 * time.Second // at most, between repairs of a lasting difference
+	fullPause    = 2 * time.Minute  // the same where a store is full, and a difference is normal
 )
 
 // syncLossLimits is the share of a session that a receiver may lose, by attempt.

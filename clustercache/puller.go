@@ -15,6 +15,7 @@ type pullOrder struct {
 	mutual   bool // the other side shall pull from us as well
 	fresh    bool // what it brings may be new to this cluster
 	routine  bool // it may leave out what full stores have evicted
+	last     bool // it is not tried again
 	done     func(outcome)
 }
 
@@ -259,7 +260,7 @@ func (p *puller) heardLines(msg psmw.Message, m *lineList) {
 	if m.fresh {
 		src = fromRepair
 	}
-	if v := p.layout.view(msg.Cluster); src == fromRepair && msg.To != p.self && v != nil && !v.leads(p.self) {
+	if src == fromRepair && msg.To != p.self && !p.layout.leads(p.self) {
 		src = fromOverheard
 	}
 	p.counters.RepairedLines += p.intake.takeAll(m.lines, msg.Age, src, back(msg))
@@ -277,7 +278,15 @@ func (p *puller) finish(job *pull) {
 		p.thoroughAt = max(p.thoroughAt, p.now()+time.Duration(min(job.wasted/wasteRate, math.MaxUint16))*time.Second)
 	}
 	p.schedule()
-	if job.done != nil {
+	switch v := p.layout.view(job.from.via); {
+	case job.done != nil:
 		job.done(job.outcome)
+	case job.outcome == unanswered && !job.last && v != nil && len(v.Adjacent) > 0:
+		// Clusters often change as they meet. The lines are then behind another link.
+		again := job.pullOrder
+		if again.from.to, again.last = 0, true; again.from.cluster != v.Head && !slices.Contains(v.Adjacent, again.from.cluster) {
+			again.from.cluster = v.Adjacent[p.loop.Rand().IntN(len(v.Adjacent))]
+		}
+		p.add(again)
 	}
 }

@@ -16,9 +16,10 @@ type repair struct {
 	puller  *puller
 	syncing func() residues // those that a session is still to bring
 
-	fresh     [newsRepeats]residues // by the times that they have been announced
+	fresh     residues // to be announced
+	quiet     residues // changed by copies, and not announced
 	newsTimer gea.Timer
-	newsAt    time.Duration // since when the newest have waited
+	newsAt    time.Duration // since when they have waited
 }
 
 func newRepair(e *env, p *puller) *repair {
@@ -82,45 +83,45 @@ func (r *repair) repaired(residue uint8) {
 	if !r.params.Repair {
 		return
 	}
-	if r.fresh[0].Empty() {
+	if r.fresh.Empty() {
 		r.newsAt = r.now()
 		r.newsTimer.Reset(100 * time.Millisecond)
 	}
-	r.fresh[0] = r.fresh[0].With(residue)
+	r.fresh = r.fresh.With(residue)
 }
+
+func (r *repair) copied(residue uint8) { r.quiet = r.quiet.With(residue) }
 
 func (r *repair) announce() {
 	if r.puller.fetching() && r.now()-r.newsAt < 2*time.Second { // one announcement for it all
 		r.newsTimer.Reset(100 * time.Millisecond)
 		return
 	}
-	r.newsAt = r.now()
-	var all residues
-	for _, set := range r.fresh {
-		all = all.Union(set)
-	}
-	copy(r.fresh[1:], r.fresh[:])
-	if r.fresh[0] = (residues{}); all.Empty() {
-		return
-	}
-	r.newsTimer.Reset(newsRepeatGap)
+	all := r.fresh
+	r.fresh, r.quiet = residues{}, r.quiet.Minus(all)
 	for _, v := range r.layout.views {
 		m := &news{r.store.summarise(all.Intersect(v.owned))}
 		if len(m.digests) == 0 {
 			continue
 		}
 		if len(v.owners(first(m.residues))) > 1 {
-			r.send(within(v.Head), psmw.Bulk, m)
+			r.sendToAll(within(v.Head), psmw.Bulk, m)
 		}
 		if v.leads(r.self) { // any other owner's news reaches the lead first
 			for _, other := range v.Adjacent {
-				r.send(route{via: v.Head, cluster: other}, psmw.Bulk, m)
+				r.sendToAll(route{via: v.Head, cluster: other}, psmw.Bulk, m)
 			}
 		}
 	}
 }
 
 func (r *repair) heardNews(msg psmw.Message, m *news) {
+	// If the news has reached us some other way, no pull will set off ours.
+	if r.layout.leads(r.self) {
+		for residue := range m.residues.Intersect(r.quiet).All() {
+			r.repaired(residue)
+		}
+	}
 	v := r.layout.view(msg.Cluster)
 	if v == nil || !r.params.Repair || msg.Via != msg.Cluster && !v.leads(r.self) {
 		return

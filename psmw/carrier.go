@@ -168,7 +168,7 @@ func (c *carrier) relay(from ID, d *data) {
 	}
 	it := c.adopt(d, true)
 	it.hops++
-	if it.cluster == n.id && it.mode == modeReliable {
+	if it.cluster == n.id && it.mode == modeReliable && it.via == n.id {
 		it.done = n.control.verdictFor(it.id)
 	}
 	if c.route(it, from) {

@@ -11,11 +11,11 @@ import (
 // link to its head. The sender does not get its own packet.
 func (n *Node) Broadcast(p Packet) error { return n.carrier.originate(modeCast, p) }
 
-// BroadcastReliably is a cell broadcast in one of this node's clusters that the
-// head repeats until every member has acknowledged it or the tries run out.
-// p.Done is told the members that did not.
+// BroadcastReliably is a cell broadcast that the head repeats until every member
+// has acknowledged it or the tries run out. p.Done is told the members that did
+// not; it may be set only for one of this node's own clusters.
 func (n *Node) BroadcastReliably(p Packet) error {
-	if !n.memberOf(p.Cluster) {
+	if p.Cluster == 0 || p.Done != nil && !n.memberOf(p.Cluster) {
 		return fmt.Errorf("%w: not a member of %v", ErrNoRoute, p.Cluster)
 	}
 	return n.control.broadcastReliably(p)
