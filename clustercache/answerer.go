@@ -129,6 +129,9 @@ func (a *answerer) turn(msg psmw.Message, m *query, reply *answer) (turn float64
 // heardAnswer withdraws our answer unless it is better, and has the head relay
 // only one of several that crossed.
 func (a *answerer) heardAnswer(msg psmw.Message, m *answer) {
+	if !a.params.NegativeAnswers {
+		return // without turns every owner answers, and the head relays all
+	}
 	for _, cluster := range []psmw.ID{msg.Cluster, 0} {
 		key := answerKey{m.id, cluster}
 		p, e := a.pending[key], a.store.get(m.id)
