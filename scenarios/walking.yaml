@@ -5,5 +5,5 @@ radio:
 movement:
   model: waypoint
   speed: [1, 2]
-  # Random waypoint draws nodes to the middle. This side keeps the mean degree at 12.
-  area: 590
+  # Random waypoint draws nodes to the middle. This side keeps the mean degree near 12.
+  area: 680

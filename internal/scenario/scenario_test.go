@@ -77,6 +77,8 @@ func TestErrorsNameCauseAndLine(t *testing.T) {
 		`line 4: duration: want a time with its unit`:        {"2 m", "120"},
 		`line 4: duration: the value is missing`:             {"2 m", ""},
 		`line 6: radio.loss: want a number from 0 to 1`:      {`"0.1"`, "10%"},
+		`line 3: a no-break space`:                           {"seed: ", "seed:\u00a0"},
+		`line 1: a Markdown fence`:                           {"title", "```\ntitle"},
 		`line 6: indented with a tab`:                        {"  loss", "\tloss"},
 		`line 8: movement.speed: want one value, or [least`:  {"0.5, 1.5", "2, 1"},
 		`line 11: workload.value_size: want from 8 to`:       {"2KiB", "2MiB"},

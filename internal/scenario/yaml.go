@@ -75,11 +75,17 @@ func parseYAML(text []byte) (*yaml.Node, error) {
 	}
 }
 
-// syntaxError names the commonest cause, of which the parser's message says nothing.
+// syntaxError names the slips of typing and pasting, of which the parser's
+// message says nothing.
 func syntaxError(text []byte, err error) error {
 	for i, line := range strings.Split(string(text), "\n") {
-		if strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			return fmt.Errorf("line %d: indented with a tab; YAML wants spaces", i+1)
+		case strings.Contains(line, ":\u00a0"):
+			return fmt.Errorf("line %d: a no-break space follows the colon; YAML wants a plain one", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Errorf("line %d: a Markdown fence is no part of YAML; remove it", i+1)
 		}
 	}
 	return fmt.Errorf("not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
