@@ -86,8 +86,10 @@ func (nb *neighbour) count(seq uint16, now time.Duration) (newest, duplicate boo
 		nb.window, nb.news, ahead = 0, 2, 1
 	}
 	nb.seq, nb.window = seq, nb.window<<ahead|1
-	if nb.failures > 0 || nb.overdue(now) {
-		ahead = min(ahead, 8) // an absence says little about the link as it is now
+	if nb.failures > 0 || nb.overdue(now) || nb.hello.seeking {
+		// An absence says little about the link as it is now. A node that has
+		// left counts as seeking, and comes back with any number.
+		ahead = min(ahead, 8)
 	}
 	nb.heardAt, nb.suspect = now, false
 	nb.got++
