@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cellcache/cellcache/consistenthash"
@@ -36,10 +37,19 @@ func (l *lister) list(prefix string, done func([]Entry, error)) {
 		return
 	}
 	job := &listing{prefix: prefix, done: done, rest: consistenthash.Everything(), since: l.now()}
+	if hasTag(prefix) {
+		job.rest = residues{}.With(consistenthash.Residue(prefix))
+	}
 	job.call = newCall(l.env, func() { l.step(job) })
 	job.call.next()
 	l.running = append(l.running, job)
 	l.step(job)
+}
+
+// hasTag reports whether a prefix holds a whole {tag}, so that its keys share a residue.
+func hasTag(prefix string) bool {
+	_, rest, _ := strings.Cut(prefix, "{")
+	return strings.Index(rest, "}") > 0
 }
 
 func (l *lister) step(job *listing) {

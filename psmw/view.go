@@ -38,6 +38,16 @@ func (n *Node) Clusters() []Cluster {
 // Adjacent lists the clusters that are linked to this node's first cluster.
 func (n *Node) Adjacent() []ID { return n.Clusters()[0].Adjacent }
 
+// Distance is the radio hops from the head of this node's first cluster to that
+// of an adjacent one, and more if one of them is poor. It is 0 for any other cluster.
+func (n *Node) Distance(adjacent ID) int {
+	if !n.Settled() {
+		return 0
+	}
+	l, _ := linkTo(n.bridges.clusterLinks(), adjacent)
+	return int(l.cost)
+}
+
 // Crossings lists the clusters, other than its first, that this node reaches
 // over a link of its own, as a gateway or as the end of a bridge.
 func (n *Node) Crossings() (clusters []ID) {

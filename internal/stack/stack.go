@@ -8,6 +8,7 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/pubsub"
 	"github.com/cellcache/cellcache/radio"
 )
 
@@ -26,8 +27,9 @@ type Config struct {
 
 // A Node is the protocol layers of one station.
 type Node struct {
-	Cell  *psmw.Node
-	Cache *clustercache.Cache
+	Cell   *psmw.Node
+	Cache  *clustercache.Cache
+	PubSub *pubsub.Node
 }
 
 // New starts a node. Call it on the loop. The node runs until the loop is closed.
@@ -46,7 +48,7 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	}
 	cell := psmw.New(loop, r, psmw.Config{ID: cfg.ID, BitRate: cfg.BitRate, AirShare: cfg.AirShare, Params: cellParams, Log: cfg.Log})
 	cache := clustercache.New(loop, cell, clustercache.Config{MaxMemory: cfg.MaxMemory, Params: cacheParams, Log: cfg.Log})
-	return &Node{Cell: cell, Cache: cache}, nil
+	return &Node{Cell: cell, Cache: cache, PubSub: pubsub.New(loop, cell, cache)}, nil
 }
 
 // Leave tells the neighbours at once that this node is going. Close the loop next.

@@ -1,0 +1,15 @@
+package pubsub
+
+import "errors"
+
+// Errors come wrapped with their cause.
+var (
+	ErrBadName  = errors.New("bad name")
+	ErrTooLarge = errors.New("message too large")
+	// ErrBusy says that a bound was reached. Nothing was sent or executed.
+	ErrBusy = errors.New("busy")
+	// ErrNoProvider says that no node has executed the request.
+	ErrNoProvider = errors.New("no provider is reachable")
+	// ErrProviderLost says that a provider may have executed the request, and did not reply.
+	ErrProviderLost = errors.New("the provider was lost")
+)

@@ -1,0 +1,44 @@
+package pubsub_test
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/internal/engine"
+	"github.com/cellcache/cellcache/internal/simnet"
+	"github.com/cellcache/cellcache/internal/topology"
+	"github.com/cellcache/cellcache/pubsub"
+)
+
+// A mesh is a simulated network whose clusters have formed.
+type mesh struct {
+	*simnet.Network
+	t testing.TB
+}
+
+func newMesh(t testing.TB, shape string, loss float64, seed uint64) *mesh {
+	t.Helper()
+	g, err := topology.Generate(shape, 100, seed)
+	require.NoError(t, err)
+	net, err := simnet.New(simnet.Config{Graph: g, Seed: seed})
+	require.NoError(t, err)
+	net.SetLoss(engine.Loss{Local: loss})
+	m := &mesh{net, t}
+	m.run(20 * time.Second)
+	return m
+}
+
+func (m *mesh) at(node int) *pubsub.Node { return m.Stack(node).PubSub }
+
+func (m *mesh) run(d time.Duration) { require.NoError(m.t, m.Run(d)) }
+
+func (m *mesh) count(counter string) uint64 { return m.Counters()["pubsub."+counter] }
+
+func noise(size int) []byte {
+	b := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(size)}).Read(b)
+	return b
+}

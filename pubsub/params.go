@@ -1,0 +1,68 @@
+package pubsub
+
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// Limits of the protocol. Every implementation must keep them.
+const (
+	// MaxName is the longest topic or name of a service, in bytes.
+	MaxName = 200
+	// MaxBody is the largest request or reply, in bytes.
+	MaxBody = clustercache.MaxValue + 4096
+
+	port      psmw.Port = 2
+	chunkSize           = 896 // of a body; the rest of a packet holds the longest path
+	maxPath             = 40  // clusters between an asker and a provider, theirs included
+	maxLinks            = 96  // in one topology line
+	maxNamed            = 16  // nodes named in one search
+)
+
+// Bounds of the tables, each with what gives way.
+const (
+	maxSheets    = 2048    // topology lines; the new one, and messages beyond it are flooded
+	maxClosed    = 256     // links reported broken; the new report
+	maxRosters   = 1024    // names; the one longest unused
+	maxListings  = 48      // nodes of one name; the new one, and the topic is flooded
+	maxLookups   = 4       // running at once; the others wait
+	maxTopics    = 256     // subscribed to at one node; the new one is refused
+	maxServices  = 64      // provided by one node; the new one is refused
+	maxCalls     = 256     // made, and served; the new one is refused
+	maxCallBytes = 8 << 20 // of their bodies, on each side; the new call is refused
+	maxEnded     = 16384   // calls remembered, so as not to run them twice; the new call is refused
+)
+
+// The name service. Each write of a line costs as much as a flood, so lines
+// live long, and those who use them notice a death by themselves.
+const (
+	lineTTL     = 10 * time.Minute
+	renewBefore = 2 * time.Minute        // its end, and up to a minute earlier
+	rewriteGap  = 3 * time.Second        // at least, between answers to searches
+	surveyAfter = 400 * time.Millisecond // a change of links; one to three times this, so that one end speaks for both
+	maxSurvey   = 30 * time.Second       // the wait doubles up to this while links keep changing
+
+	trustRoster = 2 * time.Minute // writes keep a roster current; a lookup catches those that were missed
+	trustAtlas  = 5 * time.Minute
+	trustEmpty  = 2 * time.Second // where the last lookup failed, or gave no use
+
+	answerWithin = 500 * time.Millisecond // or the cache counts as having no answer
+	closedFor    = 10 * time.Second       // a link that was reported broken
+	mendFor      = 10 * time.Second       // a node without a route is searched for, before it counts as gone
+	searchEvery  = 30 * time.Second       // and after that, this often
+)
+
+// Calls.
+const (
+	window       = 12 // chunks on their way; at most 32, which a receipt can name
+	receiptEvery = 4  // chunks
+	findFor      = 3 * time.Second
+	findEvery    = 200 * time.Millisecond
+	probeEvery   = 2 * time.Second  // at most, while a provider works
+	unheardFor   = 5 * time.Second  // before a provider that never answered is given up
+	silentFor    = 10 * time.Second // before one that has answered is
+	workFor      = 2 * time.Minute  // before a provider must reply
+	endedFor     = time.Minute      // twice as long as the cluster layer keeps a message
+)

@@ -1,0 +1,79 @@
+package pubsub
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// registrar keeps a line in the cache for each name that this node subscribes
+// to or provides. The line says in which cluster the node is.
+type registrar struct {
+	*env
+	entries []*registration
+	timer   gea.Timer
+}
+
+type registration struct {
+	name    name
+	cluster psmw.ID // as last written; zero before that
+	wroteAt time.Duration
+	dueAt   time.Duration
+}
+
+func newRegistrar(e *env) *registrar {
+	r := &registrar{env: e}
+	r.timer = e.loop.NewTimer(r.review)
+	return r
+}
+
+func (r *registrar) find(n name) int {
+	return slices.IndexFunc(r.entries, func(e *registration) bool { return e.name == n })
+}
+
+func (r *registrar) add(n name) {
+	r.entries = append(r.entries, &registration{name: n})
+	r.review()
+}
+
+func (r *registrar) remove(n name) {
+	i := r.find(n)
+	written := r.entries[i].cluster != 0
+	r.entries = slices.Delete(r.entries, i, i+1)
+	if written {
+		r.write(n.key(r.self), nil, time.Second) // if this fails, the line runs out
+	}
+}
+
+// searched has a line written again that somebody lacks or doubts.
+func (r *registrar) searched(n name) {
+	if i := r.find(n); i >= 0 {
+		e := r.entries[i]
+		e.dueAt = min(e.dueAt, max(e.wroteAt+rewriteGap, r.now()+gea.Jitter(r.loop, 20*r.cell.Slot())))
+		r.review()
+	}
+}
+
+// review writes the lines that are due, or that name a cluster which this node has left.
+func (r *registrar) review() {
+	if !r.cell.Settled() || len(r.entries) == 0 {
+		return
+	}
+	now, home := r.now(), r.home().Head
+	next := now + lineTTL
+	for _, e := range slices.Clone(r.entries) { // a write calls watchers, which may register
+		if (e.cluster != home || now >= e.dueAt) && slices.Contains(r.entries, e) {
+			e.cluster, e.wroteAt = home, now
+			e.dueAt = now + lineTTL - renewBefore - gea.Jitter(r.loop, time.Minute)
+			if !r.write(e.name.key(r.self), place{home, r.boot}.append(nil), lineTTL) {
+				e.dueAt = now + time.Second
+			}
+		}
+	}
+	for _, e := range r.entries {
+		next = min(next, e.dueAt)
+	}
+	r.timer.Reset(next - now)
+}
