@@ -47,7 +47,7 @@ type Config struct {
 	Tap func(trace.Frame)
 }
 
-// A Network's nodes are numbered as in its graph. Its methods may be called
+// A Network numbers its nodes as its graph does. Its methods may be called
 // between runs and, but for those that advance time, from timers. The same
 // Config and the same calls replay it exactly.
 type Network struct {
