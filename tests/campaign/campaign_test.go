@@ -48,7 +48,7 @@ var bugs = []bug{
 	},
 	{
 		"the last write to arrive wins", "intake.go",
-		"!l.Version.After(old.version)", "l.Version == old.version", campaign.OwnWrite + "|" + campaign.Quiet,
+		"!l.Version.After(old.version)", "l.Version == old.version", campaign.OwnWrite + "|" + campaign.Confirmation + "|" + campaign.Quiet,
 	},
 	{
 		"a write is confirmed when an owner asks for it", "responder.go",
