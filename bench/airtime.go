@@ -57,7 +57,9 @@ const (
 	promptP99 = 5000
 )
 
-func (c candidate) prompt() bool { return c.runs.writeP50() <= promptP50 && c.runs.writeP99() <= promptP99 }
+func (c candidate) prompt() bool {
+	return c.runs.writeP50() <= promptP50 && c.runs.writeP99() <= promptP99
+}
 
 func (c candidate) String() string {
 	s := c.settings

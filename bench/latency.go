@@ -43,7 +43,7 @@ func (s *sheet) lineOfClusters(seed uint64, cfg stack.Config) *simnet.Network {
 // crossing returns how long a write at the first node takes to reach an owner
 // in the last node's cluster, or false if it takes over a minute.
 func (s *sheet) crossing(net *simnet.Network, key string) (time.Duration, bool) {
-	start, far := net.Now(), net.Node(net.Len()-1).State().Heads[0]
+	start, far := net.Now(), net.Node(net.Len() - 1).State().Heads[0]
 	require.NoError(s, net.Node(0).Put(key, make([]byte, valueSize), time.Hour))
 	arrived := net.RunUntil(time.Minute, func() bool {
 		for node := net.Len() - 3; node < net.Len(); node++ {

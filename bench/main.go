@@ -29,12 +29,20 @@ type section struct {
 
 // sections are in the order of the page.
 var sections = []section{
+	{"cell", measureCell},
 	{"line", measureLine},
 	{"reads", measureReads},
 	{"airtime", measureAirtime},
 	{"sweep", measureSweep},
 	{"share", measureShare},
 	{"goodput", measureGoodput},
+	{"size", measureSize},
+	{"rate", measureRate},
+	{"local", measureLocal},
+	{"redis", measureRedis},
+	{"daemon", measureDaemon},
+	{"callbacks", measureCallbacks},
+	{"simulator", measureSimulator},
 }
 
 func sectionNames() (names []string) {

@@ -86,11 +86,28 @@ func (s *sheet) paragraph(text string) { s.body.WriteString(text + "\n\n") }
 
 // num gives three significant digits, or all those of a whole number.
 func num(x float64) string {
-	if math.Abs(x) >= 100 {
+	switch {
+	case math.IsNaN(x):
+		return "–"
+	case math.IsInf(x, 1):
+		return "never"
+	case x >= 100:
 		return count(int(math.Round(x)))
 	}
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
+}
+
+// leastInBold formats figures of which the least wins.
+func leastInBold(figures []float64) (cells []string) {
+	for _, x := range figures {
+		if math.IsNaN(x) || slices.ContainsFunc(figures, func(other float64) bool { return other < x }) {
+			cells = append(cells, num(x))
+		} else {
+			cells = append(cells, "**"+num(x)+"**")
+		}
+	}
+	return cells
 }
 
 func count(n int) string {
@@ -130,3 +147,5 @@ func column[T any](items []T, figure func(T) float64) []float64 {
 	}
 	return values
 }
+
+func slashed(cells []string) string { return strings.Join(cells, " / ") }
