@@ -3,12 +3,8 @@
 package main
 
 import (
-	"fmt"
-	"math"
 	"slices"
-	"time"
 
-	"github.com/cellcache/cellcache/internal/baseline"
 	"github.com/cellcache/cellcache/internal/trace"
 )
 
@@ -43,74 +39,6 @@ func measureAirtime(s *sheet) {
 	s.judge("random:200, 10% loss, writes only: airtime", ours.airtime()/results[1].airtime(), atMost(0.5), " × flood's")
 	s.judge("the same", ours.airtime()/results[2].airtime(), atMost(1), " × trickle's")
 	s.judge("the same: `converged`, worst seed", ours.converged(), atLeast(1), "")
-}
-
-// A candidate is one setting of a peer, and how it did.
-type candidate struct {
-	settings baseline.Settings
-	runs     runs
-}
-
-// The write latency that a peer's setting must keep, in milliseconds.
-const (
-	promptP50 = 1000
-	promptP99 = 5000
-)
-
-func (c candidate) prompt() bool {
-	return c.runs.writeP50() <= promptP50 && c.runs.writeP99() <= promptP99
-}
-
-func (c candidate) String() string {
-	s := c.settings
-	if s.Control.Interval == 0 {
-		return fmt.Sprintf("jitter %v", s.Data.Interval)
-	}
-	return fmt.Sprintf("data %v, k=%d, ×%d; control %v, k=%d",
-		s.Data.Interval, s.Data.Redundancy, s.Expirations, s.Control.Interval, s.Control.Redundancy)
-}
-
-func floodSettings() (all []baseline.Settings) {
-	for _, jitter := range []time.Duration{10, 20, 50, 100, 200, 300, 400, 500, 1000, 3000, 10_000} {
-		all = append(all, baseline.Flooding(jitter*time.Millisecond))
-	}
-	return all
-}
-
-func trickleSettings() (all []baseline.Settings) {
-	for _, data := range []time.Duration{20, 100, 250, 2000} {
-		for _, shape := range []struct{ k, expirations int }{{1, 1}, {2, 1}, {3, 1}, {4, 1}, {1, 2}, {1, 3}} {
-			for _, control := range []time.Duration{500, 1000, 2000, 4000, 8000} {
-				all = append(all, baseline.Settings{
-					Data: baseline.Pace{Interval: data * time.Millisecond, Redundancy: shape.k}, Expirations: shape.expirations,
-					Control: baseline.Pace{Interval: control * time.Millisecond, Redundancy: 1},
-				})
-			}
-		}
-	}
-	return all
-}
-
-// try returns the candidates, cheapest first.
-func (s *sheet) tryAll(settings []baseline.Settings) []candidate {
-	var simulations []simulation
-	for _, one := range settings {
-		sim := writesOnly(mesh, "flood", meshLoss)
-		sim.options.Protocol = one.Boot
-		simulations = append(simulations, sim)
-	}
-	var all []candidate
-	for i, r := range s.simulate(2, simulations...) {
-		all = append(all, candidate{settings[i], r})
-	}
-	slices.SortStableFunc(all, func(a, b candidate) int { return int(math.Copysign(1, a.runs.airtime()-b.runs.airtime())) })
-	return all
-}
-
-func measureSweep(s *sheet) {
-	for _, c := range append(s.tryAll(floodSettings()), s.tryAll(trickleSettings())...) {
-		fmt.Println(c, airtimeCells(c.runs), c.prompt())
-	}
 }
 
 func measureShare(s *sheet) {

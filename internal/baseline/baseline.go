@@ -42,8 +42,8 @@ func Flooding(jitter time.Duration) Settings {
 
 // The settings that the sweep in docs/performance.md chose.
 var (
-	Flood   = Flooding(100 * time.Millisecond)
-	Trickle = Settings{Data: Pace{100 * time.Millisecond, 2}, Expirations: 1, Control: Pace{2 * time.Second, 1}}
+	Flood   = Flooding(400 * time.Millisecond)
+	Trickle = Settings{Data: Pace{20 * time.Millisecond, 1}, Expirations: 1, Control: Pace{500 * time.Millisecond, 1}}
 )
 
 // Boot is a [simnet.Protocol].
