@@ -45,27 +45,28 @@ type MediumCounters struct {
 	Sent       uint64
 	Delivered  uint64
 	Lost       uint64 // to global loss or a link's delivery probability
-	Collisions uint64 // overlapped by another frame, or by the receiver's own
+	Collisions uint64 // destroyed by another frame, or by the receiver's own
 	QueueDrops uint64 // found the queue full, or waited there over 500 ms
 }
 
 // A Medium simulates one 802.11 channel that carries broadcasts, with airtime,
-// carrier sense, slotted backoff, half duplex and collisions. There is no
-// capture: frames that overlap at a receiver are all lost there.
+// carrier sense, slotted backoff, half duplex and collisions. Of frames that
+// overlap at a receiver only the first can survive, and only at 1, 2 and 6 Mbit/s.
 //
 // As in ns-3, a station that finds the channel idle sends after DIFS with no
 // backoff. Neighbours that answer one frame without jitter therefore collide.
 //
 // Stations are numbered from 0, and should be numbered densely.
 type Medium struct {
-	cfg      MediumConfig
-	timing   timing
-	clock    *gea.Virtual
-	world    *gea.World
-	random   *rand.Rand
-	stations []*station
-	taps     []func(Transmission)
-	counters MediumCounters
+	cfg       MediumConfig
+	timing    timing
+	fragility []float64
+	clock     *gea.Virtual
+	world     *gea.World
+	random    *rand.Rand
+	stations  []*station
+	taps      []func(Transmission)
+	counters  MediumCounters
 }
 
 // link is one direction of a path between two stations.
@@ -80,7 +81,10 @@ func NewMedium(world *gea.World, cfg MediumConfig) *Medium {
 	cfg.QueueLimit = cmp.Or(cfg.QueueLimit, 500)
 	cfg.MaxDelay = cmp.Or(cfg.MaxDelay, 20*time.Millisecond)
 	clock := world.NewLoop(time.Time{})
-	return &Medium{cfg: cfg, timing: timingAt(cfg.BitRate), clock: clock, world: world, random: clock.Rand()}
+	return &Medium{
+		cfg: cfg, timing: timingAt(cfg.BitRate), fragility: fragilities[cfg.BitRate],
+		clock: clock, world: world, random: clock.Rand(),
+	}
 }
 
 // Attach switches a station on and returns its radio, which belongs to loop, a
@@ -102,7 +106,7 @@ func (m *Medium) Detach(station int) {
 		return
 	}
 	s.port.access.Stop()
-	s.port, s.receiving, s.queue = nil, nil, frameQueue{}
+	s.port, s.receiving.from, s.queue = nil, nil, frameQueue{}
 	if s.end.Pending() {
 		s.end.Stop()
 		s.release()

@@ -2,6 +2,7 @@ package radio_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,7 +101,7 @@ func TestCarrierSenseDefers(t *testing.T) {
 }
 
 func TestHiddenTerminalsCollideOnlyWhereBothAreHeard(t *testing.T) {
-	a := newAir(1, 4, radio.MediumConfig{})
+	a := newAir(1, 4, radio.MediumConfig{BitRate: 12_000_000})
 	a.join(0, 1, 1)
 	a.join(1, 2, 1)
 	a.join(2, 3, 1)
@@ -108,6 +109,32 @@ func TestHiddenTerminalsCollideOnlyWhereBothAreHeard(t *testing.T) {
 	a.send(t, 2, "right", time.Second)
 	assert.Equal(t, [][]string{nil, nil, nil, {"right"}}, a.heard)
 	assert.Equal(t, radio.MediumCounters{Sent: 2, Delivered: 1, Collisions: 2}, a.Counters())
+}
+
+func TestFirstOfOverlappingFramesMaySurviveAtLowRates(t *testing.T) {
+	const trials = 1000
+	// The shares are those of ns-3, for frames that start 30 µs apart.
+	for _, c := range []struct {
+		bitRate, size, others int
+		share                 float64
+	}{
+		{6e6, 50, 1, 0.84}, {6e6, 1200, 1, 0.2}, {6e6, 50, 2, 0}, {1e6, 1200, 1, 1}, {1e6, 1200, 2, 0.91}, {12e6, 50, 1, 0},
+	} {
+		a := newAir(1, 4, radio.MediumConfig{BitRate: c.bitRate, Overhead: radio.SealOverhead})
+		first := strings.Repeat("a", c.size)
+		for station := 1; station < 4; station++ {
+			a.SetLink(station, 0, 1)
+		}
+		for range trials {
+			a.send(t, 1, first, 30*time.Microsecond)
+			for other := range c.others {
+				a.send(t, 2+other, strings.Repeat("b", c.size), 0)
+			}
+			a.world.Run(time.Second)
+		}
+		assert.InDelta(t, c.share, float64(len(a.heard[0]))/trials, 0.06, "%+v", c)
+		assert.Subset(t, []string{first}, a.heard[0], "a later frame never survives")
+	}
 }
 
 func TestSendersOfOneSlotCollideAndAreDeaf(t *testing.T) {

@@ -34,8 +34,8 @@ func timingAt(bitRate int) timing {
 // The backoff is counted down lazily, when the channel turns busy, so only a
 // station with a frame waiting needs a timer.
 type station struct {
-	carriers  int           // transmissions in progress here, its own included
-	receiving *station      // whose frame has been alone on the channel so far
+	carriers  int // transmissions in progress here, its own included
+	receiving reception
 	backoff   int           // slots left at countFrom
 	countFrom time.Duration // DIFS after the channel last turned idle
 	port      *port         // nil while switched off
@@ -94,22 +94,29 @@ func (s *station) contend(now time.Duration) { s.port.access.Reset(s.turn() - no
 func (s *station) carrierOn(from *station, now time.Duration) {
 	s.carriers++
 	if s.carriers > 1 {
-		s.receiving = nil
+		s.receiving.overlap(s.carriers-1, now, s.medium.fragility)
+		if from == s || now-s.receiving.began < senseDelay {
+			s.receiving.from = nil
+		}
 		return
 	}
-	s.receiving = from
+	s.receiving = reception{from: from, began: now}
 	if s.queue.size > 0 && s.turn() >= now+senseDelay {
 		s.port.access.Stop()
 	}
 	s.backoff = s.slotsLeft(now)
 }
 
-func (s *station) carrierOff(now time.Duration) {
+func (s *station) carrierOff(from *station, now time.Duration) {
 	s.carriers--
+	if s.receiving.from == from {
+		s.receiving.from = nil
+	}
 	if s.carriers > 0 {
+		s.receiving.overlap(s.carriers-1, now, s.medium.fragility)
 		return
 	}
-	s.receiving, s.countFrom = nil, now+s.medium.timing.difs
+	s.countFrom = now + s.medium.timing.difs
 	if s.queue.size > 0 {
 		s.contend(now)
 	}
@@ -151,7 +158,7 @@ func (s *station) finish() {
 	for _, l := range s.audience {
 		switch {
 		case l.to.port == nil:
-		case l.to.receiving != s:
+		case l.to.receiving.from != s || !l.to.receiving.survives(m):
 			m.counters.Collisions++
 		case lost || !m.chance(l.delivery):
 			m.counters.Lost++
@@ -174,9 +181,9 @@ func (s *station) finish() {
 func (s *station) release() {
 	now := s.medium.world.Now()
 	s.drawBackoff()
-	s.carrierOff(now)
+	s.carrierOff(s, now)
 	for _, l := range s.audience {
-		l.to.carrierOff(now)
+		l.to.carrierOff(s, now)
 	}
 }
 
