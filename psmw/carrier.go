@@ -51,6 +51,9 @@ func (c *carrier) originate(m mode, p Packet) error {
 		pace := n.load.pace(n.Slot(), it.born)
 		it.readyAt = it.born + pace/2 + gea.Jitter(n.loop, pace)
 	}
+	for _, member := range p.Confirm {
+		it.await(member, n.neighbours.get(member))
+	}
 	c.seen.set(it.id.tag(), delivered|forwarded, it.born)
 	n.queue.add(it)
 	return nil

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/psmw"
 )
 
 // Provide offers a service to the mesh until it is withdrawn. handle gets each
@@ -25,7 +26,7 @@ func (n *Node) Provide(service string, handle func(req Request, reply func([]byt
 	handlers[id] = handle
 	n.registrar.add(id)
 	n.wake()
-	news := gea.After(n.env.loop, 0, func() { n.directory.appeared.call(id) })
+	news := gea.After(n.env.loop, 0, func() { n.directory.appeared.call(id, n.env.self) })
 	return sync.OnceFunc(func() {
 		news.Stop()
 		delete(handlers, id)
@@ -54,5 +55,5 @@ func (n *Node) Call(service string, body []byte, done func(reply []byte, err err
 // or is back after it was missed. That costs no frame. It is a hint, and can be
 // lost, so a caller that waits for a provider also tries now and then.
 func (n *Node) WatchProviders(service string, appeared func()) (cancel func()) {
-	return n.directory.appeared.add(serviceName(service), appeared)
+	return n.directory.appeared.add(serviceName(service), func(psmw.ID) { appeared() })
 }

@@ -176,11 +176,11 @@ func (cr *caller) timeOut(c *call) {
 	now := cr.now()
 	switch {
 	case !c.heard && now-c.heardAt >= unheardFor:
-		cr.directory.use(c.service).doubt(c.node)
+		cr.directory.use(c.service).doubt(c.node, cr.now())
 		cr.next(c, nil)
 		return
 	case now-c.heardAt >= silentFor:
-		cr.directory.use(c.service).doubt(c.node)
+		cr.directory.use(c.service).doubt(c.node, cr.now())
 		cr.finish(c, nil, fmt.Errorf("%w: %v has been silent for %v", ErrProviderLost, c.node, silentFor))
 		return
 	case now-c.movedAt >= workFor:
@@ -242,7 +242,7 @@ func (cr *caller) heard(l *letter) {
 	case verbReturned:
 		cr.returned(c, l.gap)
 	case verbAbsent:
-		cr.directory.use(c.service).doubt(c.node)
+		cr.directory.use(c.service).doubt(c.node, cr.now())
 		c.loose = min(c.loose-1, c.timeOuts) // an earlier run of the node may have had an earlier copy
 		cr.next(c, nil)
 	case verbBusy:
@@ -273,7 +273,7 @@ func (cr *caller) replied(c *call, part chunk) {
 		if cr.bytes+part.size > 2*maxCallBytes {
 			return // it is fetched again when other calls have ended
 		}
-		c.reply = newIncoming(part.size)
+		c.reply = newIncoming(part.size, chunkSize)
 		cr.bytes += part.size
 	}
 	if c.reply.put(part) {

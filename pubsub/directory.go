@@ -16,7 +16,7 @@ type directory struct {
 	surveyor *surveyor
 	lookups  lookups
 	rosters  map[name]*roster
-	appeared hooks[name]
+	appeared hooks[name, psmw.ID]
 	changed  func() // a lookup has ended, or a line has come
 }
 
@@ -46,7 +46,7 @@ func (d *directory) roster(n name) *roster {
 		if len(d.rosters) >= maxRosters {
 			d.evict()
 		}
-		r = &roster{name: n, usedAt: longAgo, searchedAt: longAgo}
+		r = &roster{name: n, usedAt: longAgo, searchedAt: longAgo, askedAt: longAgo}
 		r.lookup = lookup{prefix: n.prefix(), held: r.held, take: d.take, endedAt: longAgo}
 		d.rosters[n] = r
 	}
@@ -82,7 +82,7 @@ func (d *directory) take(line clustercache.Line) {
 	d.surveyor.need(line.TTL)
 	d.changed()
 	if node != d.self && (old == nil || old.place != where || old.doubted || old.missed) {
-		d.appeared.call(n)
+		d.appeared.call(n, node)
 	}
 }
 
@@ -90,7 +90,7 @@ func (d *directory) take(line clustercache.Line) {
 func (d *directory) broken(n name, g gap) {
 	if r := d.rosters[n]; g.member && r != nil {
 		if l := r.find(g.to); l != nil && l.cluster == g.from {
-			r.doubt(g.to)
+			r.doubt(g.to, d.now())
 		}
 	} else if !g.member {
 		d.atlas.close(g.from, g.to)
@@ -103,7 +103,7 @@ func (d *directory) search(r *roster, lost []*listing) search {
 	d.lookups.refresh(&r.lookup, trustEmpty)
 	d.lookups.refresh(&d.atlas.lookup, trustEmpty)
 	r.searchedAt = d.now()
-	s := search{name: r.name, everybody: !r.lookup.answered && len(r.listings) == 0}
+	s := search{name: r.name, everybody: !r.lookup.known}
 	for _, l := range lost[:min(len(lost), maxNamed)] {
 		s.nodes = append(s.nodes, l.node)
 	}

@@ -17,9 +17,11 @@ type env struct {
 	loop     gea.Loop
 	cell     *psmw.Node
 	lines    clustercache.Reserved
+	params   Params
 	self     psmw.ID
 	boot     uint32 // tells this run of the node from earlier ones
 	counters Counters
+	unsent   int // packets of our own posts, and floods, that have not left yet
 }
 
 func (e *env) now() time.Duration { return e.loop.Now() }
@@ -33,9 +35,11 @@ func (e *env) hasMember(id psmw.ID) bool { return slices.Contains(e.home().Membe
 
 // flood reports whether the cluster layer took the message.
 func (e *env) flood(class psmw.Class, m message) bool {
-	if e.cell.Flood(psmw.Packet{Port: port, Class: class, Payload: m.append(nil)}) != nil {
+	left := func([]psmw.ID) { e.unsent-- }
+	if e.cell.Flood(psmw.Packet{Port: port, Class: class, Payload: m.append(nil), Done: left}) != nil {
 		return false
 	}
+	e.unsent++
 	e.counters.Floods++
 	return true
 }
@@ -47,29 +51,4 @@ func (e *env) write(key string, value []byte, ttl time.Duration) bool {
 	}
 	e.counters.LinesWritten++
 	return true
-}
-
-// hooks are functions to call, which may add and cancel hooks while they are called.
-type hooks[T comparable] struct{ all []*hook[T] }
-
-type hook[T comparable] struct {
-	on T
-	fn func()
-}
-
-func (h *hooks[T]) add(on T, fn func()) (cancel func()) {
-	added := &hook[T]{on, fn}
-	h.all = append(slices.Clip(h.all), added)
-	return func() {
-		added.fn = nil
-		h.all = slices.DeleteFunc(slices.Clone(h.all), func(o *hook[T]) bool { return o == added })
-	}
-}
-
-func (h *hooks[T]) call(on T) {
-	for _, o := range h.all {
-		if o.on == on && o.fn != nil {
-			o.fn()
-		}
-	}
 }

@@ -1,11 +1,18 @@
 package pubsub
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/cellcache/cellcache/psmw"
+)
 
 // Errors come wrapped with their cause.
 var (
 	ErrBadName  = errors.New("bad name")
 	ErrTooLarge = errors.New("message too large")
+	ErrBadRate  = errors.New("bad rate")
+	// ErrRefused says that a real-time stream was not admitted.
+	ErrRefused = psmw.ErrRefused
 	// ErrBusy says that a bound was reached. Nothing was sent or executed.
 	ErrBusy = errors.New("busy")
 	// ErrNoProvider says that no node has executed the request.

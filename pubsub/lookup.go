@@ -18,8 +18,13 @@ type lookup struct {
 
 	pending  bool
 	answered bool // the last one was complete
+	known    bool // some one was
+	beganAt  time.Duration
 	endedAt  time.Duration
 }
+
+// due reports whether the answer is still worth waiting for.
+func (l *lookup) due(now time.Duration) bool { return l.pending && now-l.beganAt < answerWithin }
 
 // lookups runs a few at a time, and leaves the cache's other listings to users.
 type lookups struct {
@@ -36,7 +41,7 @@ func (ls *lookups) refresh(l *lookup, trust time.Duration) {
 		trust = min(trust, trustEmpty)
 	}
 	if !l.pending && ls.now()-l.endedAt >= trust {
-		l.pending = true
+		l.pending, l.beganAt = true, ls.now()
 		ls.waiting = append(ls.waiting, l)
 		ls.timer.Reset(0)
 	}
@@ -74,6 +79,7 @@ func (ls *lookups) read(l *lookup, entries []clustercache.Entry, complete bool) 
 
 func (ls *lookups) end(l *lookup, complete bool) {
 	l.pending, l.answered, l.endedAt = false, complete, ls.now()
+	l.known = l.known || complete
 	ls.running--
 	ls.timer.Reset(0)
 	ls.ended()

@@ -7,6 +7,8 @@
 package pubsub
 
 import (
+	"slices"
+
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/wire"
@@ -15,7 +17,9 @@ import (
 
 // Counters count from the node's start.
 type Counters struct {
-	Calls, Served uint64 // calls made, and requests executed
+	Published, Delivered uint64 // messages from this node, and to its subscribers
+	Dropped              uint64 // copies given up here, for lack of room, of a route or of a piece
+	Calls, Served        uint64 // calls made, and requests executed
 
 	Floods       uint64 // started here
 	Lookups      uint64 // listings asked of the cache
@@ -35,11 +39,16 @@ type Node struct {
 	courier   *courier
 	caller    *caller
 	provider  *provider
+	publisher *publisher
+	forwarder *forwarder
+	inbox     *inbox
+	leases    *leases
+	streams   []*Stream
 }
 
 // New starts the service. It sends nothing until some node uses it.
-func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache) *Node {
-	e := &env{loop: loop, cell: cell, lines: cache.Reserved(), self: cell.ID(), boot: loop.Rand().Uint32()}
+func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache, params Params) *Node {
+	e := &env{loop: loop, cell: cell, lines: cache.Reserved(), params: params, self: cell.ID(), boot: loop.Rand().Uint32()}
 	n := &Node{env: e, atlas: newAtlas(e), registrar: newRegistrar(e), courier: newCourier(e)}
 	n.surveyor = newSurveyor(e, n.atlas)
 	n.directory = newDirectory(e, n.atlas, n.surveyor, n.wake)
@@ -48,6 +57,10 @@ func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache) *Node {
 		handlers: map[name]func(Request, func([]byte)){}, jobs: map[callID]*job{}, ended: map[callID]verb{},
 	}
 	n.caller = &caller{env: e, directory: n.directory, courier: n.courier, provider: n.provider, number: e.boot}
+	n.leases = &leases{env: e, courier: n.courier, byFlow: map[flowID]*lease{}}
+	n.forwarder = &forwarder{env: e, directory: n.directory, leases: n.leases}
+	n.publisher = newPublisher(e, n.directory, n.forwarder)
+	n.inbox = &inbox{env: e, flows: map[flowID]*inflow{}}
 	n.courier.arrived = n.letterArrived
 
 	e.lines.Watch(listingPrefix, n.directory.take)
@@ -59,8 +72,26 @@ func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache) *Node {
 // Counters returns the node's counters.
 func (n *Node) Counters() Counters { return n.env.counters }
 
+// Unsent counts this node's messages that no other node has taken over yet.
+func (n *Node) Unsent() int { return len(n.publisher.outbox) + n.env.unsent }
+
+// Withdraw takes back this node's subscriptions, services and reservations,
+// ahead of its leaving.
+func (n *Node) Withdraw() {
+	n.registrar.removeAll()
+	for len(n.streams) > 0 {
+		n.streams[0].Close()
+	}
+}
+
 // wake is called when there may be new routes.
-func (n *Node) wake() { n.caller.wake() }
+func (n *Node) wake() {
+	n.caller.wake()
+	n.publisher.wake()
+	for _, s := range n.streams {
+		s.timer.Reset(0)
+	}
+}
 
 func (n *Node) sheetWritten(l clustercache.Line) {
 	n.atlas.take(l)
@@ -87,10 +118,33 @@ func (n *Node) receive(msg psmw.Message) {
 		if l := readLetter(&r); r.Err() == nil {
 			n.courier.heard(msg, l)
 		}
+	case kindPost:
+		if p := readPost(&r); r.Err() == nil {
+			n.posted(msg, p)
+		}
+	case kindClaim:
+		if c := readClaim(&r); r.Err() == nil {
+			n.leases.heard(msg, c)
+		}
 	}
 	if r.Err() != nil {
 		n.env.counters.Malformed++
 	}
+}
+
+func (n *Node) posted(msg psmw.Message, p *post) {
+	if p.age += msg.Age; p.age > maxAge {
+		msg.Absorb()
+		return
+	}
+	if p.gap != nil {
+		n.directory.broken(p.topic, *p.gap)
+	}
+	if p.search != nil {
+		n.searched(*p.search)
+	}
+	n.forwarder.heard(msg, p)
+	n.inbox.heard(p)
 }
 
 func (n *Node) searched(s search) {
@@ -103,9 +157,14 @@ func (n *Node) searched(s search) {
 }
 
 func (n *Node) letterArrived(l *letter) {
-	if l.verb.fromAsker() {
+	switch {
+	case l.verb.fromAsker():
 		n.provider.heard(l)
-	} else {
+	case l.verb == verbVerdict:
+		if i := slices.IndexFunc(n.streams, func(s *Stream) bool { return s.flow.id.number == l.call }); i >= 0 {
+			n.streams[i].answered(l.from, l.verdict)
+		}
+	default:
 		n.caller.heard(l)
 	}
 }

@@ -13,7 +13,15 @@ const (
 	MaxName = 200
 	// MaxBody is the largest request or reply, in bytes.
 	MaxBody = clustercache.MaxValue + 4096
+	// MaxMessage is the largest message on a topic, in bytes.
+	MaxMessage = 64 << 10
+	// MaxStreamMessage is the largest message of a real-time stream, in bytes.
+	MaxStreamMessage = pieceSize
+	// MinPeriod and MaxPeriod bound the period of a real-time stream.
+	MinPeriod, MaxPeriod = time.Millisecond, time.Minute
 
+	pieceSize           = 768              // of a message; the rest of a packet holds its tree
+	maxAge              = 30 * time.Second // of a post on its way
 	port      psmw.Port = 2
 	chunkSize           = 896 // of a body; the rest of a packet holds the longest path
 	maxPath             = 40  // clusters between an asker and a provider, theirs included
@@ -23,16 +31,22 @@ const (
 
 // Bounds of the tables, each with what gives way.
 const (
-	maxSheets    = 2048    // topology lines; the new one, and messages beyond it are flooded
-	maxClosed    = 256     // links reported broken; the new report
-	maxRosters   = 1024    // names; the one longest unused
-	maxListings  = 48      // nodes of one name; the new one, and the topic is flooded
-	maxLookups   = 4       // running at once; the others wait
-	maxTopics    = 256     // subscribed to at one node; the new one is refused
-	maxServices  = 64      // provided by one node; the new one is refused
-	maxCalls     = 256     // made, and served; the new one is refused
-	maxCallBytes = 8 << 20 // of their bodies, on each side; the new call is refused
-	maxEnded     = 16384   // calls remembered, so as not to run them twice; the new call is refused
+	maxSheets      = 2048    // topology lines; the new one, and messages beyond it are flooded
+	maxClosed      = 256     // links reported broken; the new report
+	maxRosters     = 1024    // names; the one longest unused
+	maxListings    = 48      // nodes of one name; the new one, and the topic is flooded
+	maxLookups     = 4       // running at once; the others wait
+	maxTopics      = 256     // subscribed to at one node; the new one is refused
+	maxOutbox      = 1024    // messages that wait to be sent; the publisher is told to wait
+	maxOutboxBytes = 1 << 20 // the same
+	maxFlows       = 4096    // heard lately; the messages of a new one are dropped
+	maxHeldBytes   = 1 << 20 // of messages that wait for pieces or for their turn; the new one
+	maxSkipped     = 64      // messages of a flow that may still come late; the oldest
+	maxStreams     = 32      // of one publisher; the new one is refused
+	maxServices    = 64      // provided by one node; the new one is refused
+	maxCalls       = 256     // made, and served; the new one is refused
+	maxCallBytes   = 8 << 20 // of their bodies, on each side; the new call is refused
+	maxEnded       = 16384   // calls remembered, so as not to run them twice; the new call is refused
 )
 
 // The name service. Each write of a line costs as much as a flood, so lines
@@ -54,6 +68,24 @@ const (
 	searchEvery  = 30 * time.Second       // and after that, this often
 )
 
+// Messages.
+const (
+	orderWait   = 300 * time.Millisecond // for a message that was overtaken
+	piecesWait  = 10 * time.Second       // for the next piece of a large one
+	rememberFor = 2 * maxAge             // a flow, so that no copy of its messages outlives that
+
+	paceHops  = 6                      // transmissions that a piece is reckoned to cost our part of the air
+	paceBurst = 200 * time.Millisecond // how far a burst may run ahead of that
+)
+
+// Streams.
+const (
+	reviewEvery = 250 * time.Millisecond // the route
+	claimEvery  = 3 * time.Second
+	leaseFor    = 3*claimEvery + time.Second // without a claim or a message
+	admitWithin = 6 * time.Second            // or silence counts as a refusal
+)
+
 // Calls.
 const (
 	window       = 12 // chunks on their way; at most 32, which a receipt can name
@@ -66,3 +98,12 @@ const (
 	workFor      = 2 * time.Minute  // before a provider must reply
 	endedFor     = time.Minute      // twice as long as the cluster layer keeps a message
 )
+
+// Params are what can be switched off, to measure its worth.
+type Params struct {
+	// NameService keeps subscriptions in the cache. Without it, every message is flooded.
+	NameService bool
+}
+
+// Default returns the parameters that users run.
+func Default() Params { return Params{NameService: true} }

@@ -25,7 +25,7 @@ type provider struct {
 	bytes    int // of the jobs' bodies
 
 	ended      map[callID]verb // with the answer to a late letter
-	endedOrder []endedCall // oldest first
+	endedOrder []endedCall     // oldest first
 }
 
 type callID struct {
@@ -100,7 +100,7 @@ func (p *provider) admit(l *letter) *job {
 	case len(p.jobs) >= maxCalls || p.bytes+l.chunk.size > maxCallBytes:
 		p.remember(id, verbBusy) // or a second copy might be run after all
 	default:
-		j := &job{id: id, request: newIncoming(l.chunk.size)}
+		j := &job{id: id, request: newIncoming(l.chunk.size, chunkSize)}
 		j.expiry = p.loop.NewTimer(func() { p.end(j, verbUnknown) })
 		p.jobs[id] = j
 		p.charge(j, l.chunk.size)

@@ -40,10 +40,19 @@ func (r *registrar) add(n name) {
 
 func (r *registrar) remove(n name) {
 	i := r.find(n)
+	if i < 0 {
+		return
+	}
 	written := r.entries[i].cluster != 0
 	r.entries = slices.Delete(r.entries, i, i+1)
 	if written {
 		r.write(n.key(r.self), nil, time.Second) // if this fails, the line runs out
+	}
+}
+
+func (r *registrar) removeAll() {
+	for len(r.entries) > 0 {
+		r.remove(r.entries[0].name)
 	}
 }
 

@@ -18,6 +18,11 @@ type roster struct {
 	lookup       lookup
 	usedAt       time.Duration
 	searchedAt   time.Duration
+	askedAt      time.Duration // when a flood last stood in for the cache
+
+	// For publishing.
+	route route
+	flow  flow
 }
 
 // A listing is one node's line.
@@ -86,9 +91,10 @@ func (r *roster) expire(now time.Duration) {
 	r.edition += before - len(r.listings)
 }
 
-func (r *roster) doubt(node psmw.ID) {
+func (r *roster) doubt(node psmw.ID, now time.Duration) {
 	if l := r.find(node); l != nil && !l.doubted {
 		l.doubted = true
+		l.sought(now)
 		r.edition++
 	}
 }

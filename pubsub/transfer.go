@@ -63,13 +63,14 @@ func (o *outgoing) repeat(limit int) {
 // incoming is the receiving half of a transfer.
 type incoming struct {
 	body   []byte
+	step   int // the size of a chunk
 	got    []bool
 	below  int // the first chunk that is missing
 	untold int // chunks since the last receipt
 }
 
-func newIncoming(size int) *incoming {
-	return &incoming{body: make([]byte, size), got: make([]bool, chunksOf(size))}
+func newIncoming(size, step int) *incoming {
+	return &incoming{body: make([]byte, size), step: step, got: make([]bool, max(1, (size+step-1)/step))}
 }
 
 func (in *incoming) complete() bool { return in.below == len(in.got) }
@@ -79,7 +80,7 @@ func (in *incoming) put(c chunk) bool {
 	if c.size != len(in.body) || in.got[c.index] {
 		return false
 	}
-	copy(in.body[c.index*chunkSize:], c.data)
+	copy(in.body[c.index*in.step:], c.data)
 	in.got[c.index] = true
 	in.untold++
 	for !in.complete() && in.got[in.below] {

@@ -13,6 +13,8 @@ type kind uint8
 const (
 	kindSearch kind = 1 + iota
 	kindLetter
+	kindPost
+	kindClaim
 )
 
 type message interface{ append(b []byte) []byte }
@@ -75,17 +77,21 @@ type search struct {
 
 func (s search) names(id psmw.ID) bool { return s.everybody || slices.Contains(s.nodes, id) }
 
-func (s search) append(b []byte) []byte { return s.appendFields(append(b, byte(kindSearch))) }
-
-func (s search) appendFields(b []byte) []byte {
-	return wire.List32(append(wire.U64(b, s.name), wire.Flag(s.everybody, 1)), s.nodes)
+func (s search) append(b []byte) []byte {
+	return s.appendNodes(wire.U64(append(b, byte(kindSearch)), s.name))
 }
 
-func readSearch(r *wire.Reader) search {
-	return search{name(r.U64()), r.U8()&1 != 0, wire.ReadList32[psmw.ID](r, nil, maxNamed)}
+func (s search) appendNodes(b []byte) []byte {
+	return wire.List32(append(b, wire.Flag(s.everybody, 1)), s.nodes)
 }
 
-// A gap is a step of a route that could not be taken. The zero gap is none.
+func readSearch(r *wire.Reader) search { return readSearched(r, name(r.U64())) }
+
+func readSearched(r *wire.Reader, n name) search {
+	return search{n, r.U8()&1 != 0, wire.ReadList32[psmw.ID](r, nil, maxNamed)}
+}
+
+// A gap is a step of a route that could not be taken.
 type gap struct {
 	from, to psmw.ID
 	member   bool // to is a node that should be in from's cluster, and not another cluster

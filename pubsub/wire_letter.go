@@ -18,6 +18,7 @@ type letter struct {
 	chunk   chunk   // verbRequest, verbReply
 	receipt receipt // verbReceived, verbFetch
 	gap     gap     // verbReturned
+	verdict verdict // verbVerdict
 }
 
 type address struct {
@@ -47,6 +48,7 @@ const (
 	verbUnknown  // the call was forgotten
 	verbTooLarge // the reply exceeds MaxBody
 	verbReturned // by a head: the path is broken
+	verbVerdict  // by a head, to the publisher of a stream; call is the number of its flow
 	verbs
 )
 
@@ -82,6 +84,8 @@ func (l *letter) append(b []byte) []byte {
 		return append(wire.U32(wire.Int(b, l.receipt.below), l.receipt.beyond), wire.Flag(l.receipt.again, 1))
 	case verbReturned:
 		return l.gap.append(b)
+	case verbVerdict:
+		return l.verdict.append(b)
 	default:
 		return b
 	}
@@ -107,6 +111,8 @@ func readLetter(r *wire.Reader) *letter {
 		l.receipt = receipt{r.Int(chunksOf(MaxBody)), r.U32(), r.U8()&1 != 0}
 	case verbReturned:
 		l.gap = readGap(r)
+	case verbVerdict:
+		l.verdict = readVerdict(r)
 	default:
 		r.Require(l.verb < verbs)
 	}

@@ -17,12 +17,13 @@ const MinBitRate = 100_000
 
 // Config describes a node. Zero values mean the defaults.
 type Config struct {
-	ID        psmw.ID
-	Classic   bool // the published design's parameters
-	BitRate   int
-	AirShare  float64
-	MaxMemory int64
-	Log       *slog.Logger
+	ID          psmw.ID
+	Classic     bool // the published design's parameters
+	FloodTopics bool // publish without the name service
+	BitRate     int
+	AirShare    float64
+	MaxMemory   int64
+	Log         *slog.Logger
 }
 
 // A Node is the protocol layers of one station.
@@ -48,7 +49,7 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	}
 	cell := psmw.New(loop, r, psmw.Config{ID: cfg.ID, BitRate: cfg.BitRate, AirShare: cfg.AirShare, Params: cellParams, Log: cfg.Log})
 	cache := clustercache.New(loop, cell, clustercache.Config{MaxMemory: cfg.MaxMemory, Params: cacheParams, Log: cfg.Log})
-	return &Node{Cell: cell, Cache: cache, PubSub: pubsub.New(loop, cell, cache)}, nil
+	return &Node{Cell: cell, Cache: cache, PubSub: pubsub.New(loop, cell, cache, pubsub.Params{NameService: !cfg.FloodTopics})}, nil
 }
 
 // Leave tells the neighbours at once that this node is going. Close the loop next.

@@ -1,0 +1,123 @@
+package pubsub
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+
+	"github.com/cellcache/cellcache/psmw"
+)
+
+// forwarder moves posts along their trees. Where a tree is broken it floods the
+// post, and the flood tells every publisher of the gap.
+type forwarder struct {
+	*env
+	directory *directory
+	leases    *leases
+}
+
+// start sends a post of this node's. A client sends it to its head, in the
+// real-time class if it has the room.
+func (f *forwarder) start(p *post, room *psmw.Reservation) {
+	switch {
+	case p.tree == nil:
+		f.flood(p.class(), p)
+	case p.tree.cluster == f.self:
+		f.spread(p)
+	default:
+		f.pass(p, psmw.Packet{Cluster: p.tree.cluster}, room, func([]psmw.ID) { f.rescue(p, nil) })
+	}
+}
+
+// heard has a head take over the posts that are routed through it.
+func (f *forwarder) heard(msg psmw.Message, p *post) {
+	if p.tree != nil && p.tree.cluster == f.self && msg.Cluster == f.self {
+		msg.Absorb()
+		p.data = bytes.Clone(p.data)
+		f.spread(p)
+	}
+}
+
+// spread is a head's step: one copy for each branch, and one for its members.
+func (f *forwarder) spread(p *post) {
+	var rooms []*psmw.Reservation
+	if p.realTime {
+		rooms = f.leases.use(p.flow)
+	}
+	room := func(copy int) *psmw.Reservation {
+		if copy < len(rooms) {
+			return rooms[copy]
+		}
+		return nil
+	}
+	rescued := false
+	rescue := func(g gap) {
+		if !rescued {
+			rescued = true
+			f.rescue(p, &g)
+		}
+	}
+	for i, branch := range p.tree.branches {
+		onward := *p
+		onward.tree = branch
+		f.pass(&onward, psmw.Packet{Cluster: branch.cluster}, room(i), func([]psmw.ID) { rescue(gap{from: f.self, to: branch.cluster}) })
+	}
+	absent := func(ids []psmw.ID) {
+		if len(ids) > 0 {
+			rescue(gap{from: f.self, to: ids[0], member: true})
+		}
+	}
+	absent(slices.DeleteFunc(slices.Clone(p.tree.members), f.hasMember))
+	present := slices.DeleteFunc(slices.Clone(p.tree.members), func(id psmw.ID) bool { return id == f.self || !f.hasMember(id) })
+	if len(present) > 0 {
+		last := *p
+		last.tree = nil
+		f.pass(&last, psmw.Packet{Cluster: f.self, Confirm: present}, room(len(p.tree.branches)), absent)
+	}
+}
+
+// pass sends one copy. failed is told if there is no way on, or if some next
+// hops never confirmed it on a channel that was free enough for them to.
+func (f *forwarder) pass(p *post, packet psmw.Packet, room *psmw.Reservation, failed func(missing []psmw.ID)) {
+	packet.Port, packet.Class, packet.Payload = port, p.class(), p.append(nil)
+	own := 0
+	if p.flow.publisher == f.self {
+		own = 1
+	}
+	packet.Done = func(missing []psmw.ID) {
+		if f.unsent -= own; len(missing) > 0 && !f.cell.Busy() {
+			failed(missing)
+		} else if len(missing) > 0 {
+			f.counters.Dropped++
+		}
+	}
+	err := psmw.ErrRefused
+	if room != nil {
+		err = room.Broadcast(packet)
+	}
+	if errors.Is(err, psmw.ErrRefused) {
+		err = f.cell.Broadcast(packet)
+	}
+	switch {
+	case err == nil:
+		f.unsent += own
+	case errors.Is(err, psmw.ErrNoRoute):
+		failed(packet.Confirm)
+	default:
+		f.counters.Dropped++
+	}
+}
+
+func (f *forwarder) rescue(p *post, g *gap) {
+	flooded := *p
+	flooded.tree, flooded.gap = nil, g
+	if g != nil {
+		f.directory.broken(p.topic, *g)
+		if g.member {
+			flooded.search = &search{name: p.topic, nodes: []psmw.ID{g.to}}
+		}
+	}
+	if !f.flood(p.class(), &flooded) {
+		f.counters.Dropped++
+	}
+}
