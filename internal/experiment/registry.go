@@ -22,6 +22,7 @@ var protocols = map[string]simnet.Protocol{
 // asks for it. They are made before the network is.
 var workloads = []func(*run) workload{
 	newKeyLoad,
+	newTopicLoad,
 }
 
 // A workload uses the nodes as an application would, and measures what it gets.

@@ -102,6 +102,9 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 	if opts.Engine == nil && s.Engine != "builtin" {
 		return nil, fmt.Errorf("unknown engine %q", s.Engine)
 	}
+	if s.Protocol != "cellcache" && (s.PubSub.Messages > 0 || s.PubSub.Streams > 0) {
+		return nil, fmt.Errorf("the protocol %s has no topics; to flood messages, set pubsub.name_service=off", s.Protocol)
+	}
 	stage, err := s.Stage()
 	if err != nil {
 		return nil, err
@@ -127,6 +130,7 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 }
 
 func (r *run) configure(node int, cfg *stack.Config) {
+	cfg.FloodTopics = r.PubSub.NameService == "off"
 	if len(r.Memory) > 0 {
 		cfg.MaxMemory = r.Memory[node%len(r.Memory)]
 	}
@@ -151,6 +155,7 @@ const (
 	deleteStream
 	readStream
 	finalStream
+	topicStream
 )
 
 func (r *run) random(s stream) *rand.Rand { return rand.New(rand.NewPCG(r.Seed, uint64(s))) }

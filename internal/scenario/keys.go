@@ -37,6 +37,7 @@ func (s *Scenario) keys(dir string) setter {
 		"ns3":      s.NS3.keys(dir),
 		"movement": s.Movement.keys(dir),
 		"workload": s.Workload.keys(),
+		"pubsub":   s.PubSub.keys(),
 		"memory":   list(&s.Memory, func(m *int64) setter { return size(m, clustercache.MinMemory, 1<<40) }),
 		"faults":   list(&s.Faults, (*Fault).keys),
 	})
