@@ -61,7 +61,7 @@ func (p *propagator) write(l Line) (Version, error) {
 			e.protection = asUnheard
 		}
 		if old == nil || !old.unheard || slices.Contains(p.inFlight, old) {
-			p.enqueue(id)
+			p.enqueue(id, isReserved(l.Key))
 		}
 	}
 	p.store.put(e, now)
@@ -84,7 +84,7 @@ func (p *propagator) admit(e, old *entry) error {
 		return fmt.Errorf("%w: %d bytes is over half of this node's memory limit of %d", ErrTooLarge, len(e.value), s.limit)
 	case !s.fits(e.cost(), old):
 		cause = "pinned lines and unsent writes fill the store"
-	case !p.connected || e.scope == Local || unheard <= s.budget(asUnheard) && (len(p.outbox) < maxOutbox || !p.layout.connected()):
+	case !p.connected || e.scope == Local || isReserved(e.key) || unheard <= s.budget(asUnheard) && (len(p.outbox) < maxOutbox || !p.layout.connected()):
 		return nil
 	case p.layout.connected():
 		cause = "writes come faster than the air carries them"
@@ -98,11 +98,16 @@ func (p *propagator) admit(e, old *entry) error {
 // outboxBound allows for every entry that the store can hold, and as many that have gone.
 func (p *propagator) outboxBound() int { return 2*int(p.store.limit/entryOverhead) + 1 }
 
-func (p *propagator) enqueue(id keyID) {
+// enqueue puts the lines of services first: they are few, and routes depend on them.
+func (p *propagator) enqueue(id keyID, first bool) {
 	if len(p.outbox) >= p.outboxBound() {
 		p.compact()
 	}
-	p.outbox = append(p.outbox, id)
+	if first {
+		p.outbox = slices.Insert(p.outbox, 0, id)
+	} else {
+		p.outbox = append(p.outbox, id)
+	}
 	p.wake()
 }
 
@@ -198,7 +203,7 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 			}
 		default:
 			p.timer.Reset(time.Second)
-			p.enqueue(e.id)
+			p.enqueue(e.id, false)
 		}
 	}
 }
@@ -207,7 +212,7 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 // clock, so that they keep their true place among the writes of others.
 func (p *propagator) restamp(by time.Duration) {
 	for _, e := range p.inFlight {
-		p.enqueue(e.id)
+		p.enqueue(e.id, false)
 	}
 	p.compact()
 	for _, id := range p.outbox {

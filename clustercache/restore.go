@@ -38,7 +38,7 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 		r.populated = true
 		r.clock.last = max(r.clock.last, e.version.Time)
 		if r.store.put(e, r.now()); e.unheard {
-			r.propagator.enqueue(id)
+			r.propagator.enqueue(id, false)
 		}
 	}
 }

@@ -124,12 +124,14 @@ func (c *carrier) nextHop(d *data) ID {
 	return 0
 }
 
-// heard handles a data message in a frame from a neighbour.
-func (c *carrier) heard(from ID, d *data) {
+// heard handles a data message in a frame from a neighbour. lag is the time that
+// other nodes need to pass on what came earlier in the frame.
+func (c *carrier) heard(from ID, d *data, lag time.Duration) {
 	n, t := c.n, d.id.tag()
 	n.queue.heldBy(from, t)
 	turn := slices.Index(d.listed, n.id)
 	listed := turn >= 0
+	n.queue.ackIsUrgent = n.queue.ackIsUrgent || listed && d.class == realTime
 	switch {
 	case d.age > maxAge:
 	case d.mode.spreads():
@@ -138,24 +140,24 @@ func (c *carrier) heard(from ID, d *data) {
 		}
 	case d.cluster == 0 || from == d.cluster: // the last hop
 		if listed {
-			n.queue.ack(t, time.Duration(turn)*n.air.turn(ackFrame), d.mode)
+			n.queue.ack(t, lag+time.Duration(turn)*n.air.turn(ackFrame), d.mode)
 		}
 		if listed || d.cluster == 0 || n.memberOf(d.cluster) {
 			c.deliver(d, nil)
 		}
 	case listed:
-		c.relay(from, d)
+		c.relay(from, d, lag)
 	case n.params.Overhear && n.memberOf(d.cluster):
 		c.deliver(d, nil)
 	}
 }
 
 // relay takes over a message on its way to a cluster.
-func (c *carrier) relay(from ID, d *data) {
+func (c *carrier) relay(from ID, d *data, lag time.Duration) {
 	n, t := c.n, d.id.tag()
 	switch {
 	case c.seen.has(t, forwarded):
-		n.queue.ack(t, 0, modeCast)
+		n.queue.ack(t, lag, modeCast)
 		return
 	case n.queue.full(d.class):
 		n.counters.QueueDrops++
@@ -165,12 +167,13 @@ func (c *carrier) relay(from ID, d *data) {
 	if d.cluster == n.id {
 		onward := true
 		if c.deliver(d, &onward); !onward {
-			n.queue.ack(t, n.air.turn(ackFrame), modeCast)
+			n.queue.ack(t, lag+n.air.turn(ackFrame), modeCast)
 			return
 		}
 	}
 	it := c.adopt(d, true)
 	it.hops++
+	it.readyAt = n.loop.Now() + lag
 	if it.cluster == n.id && it.mode == modeReliable && it.via == n.id {
 		it.done = n.control.verdictFor(it.id)
 	}

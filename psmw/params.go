@@ -80,6 +80,9 @@ const (
 	shareBurst  = 100 * time.Millisecond // how far a burst may run ahead of the air share
 	slotGuard   = time.Millisecond       // for a polled client to react
 	turnGuard   = 300 * time.Microsecond // for one of several next hops to win the channel
+	quickTries  = 8                      // of a real-time message, before it backs off as others do
+	extraPolls  = 4                      // in a round, of a client with a reservation, so that a lost slot is made up in time
+	signalEvery = 10 * time.Millisecond  // on average, or they go as best effort
 	renewEvery  = 2 * time.Second        // a reservation
 	reservedFor = 7 * time.Second        // at the head, without renewal
 )

@@ -24,6 +24,9 @@ type poller struct {
 	nextAt     time.Duration // the start of our next slot
 	roundAt    time.Duration // the start of this round
 	polled     bool          // the frame being built has a poll
+	room       time.Duration // what it leaves for answers to its real-time messages, in place of a poll
+	turn       ID            // the client that the round robin has reached
+	extra      bool          // the last poll was out of turn
 
 	// As a client.
 	holdUntil time.Duration // data waits for polls until then
@@ -70,6 +73,7 @@ func (p *poller) heardFrame(h header) {
 	}
 	if p.waiting && h.sender == p.last {
 		p.waiting = false // the slot ends early
+		p.n.reservations.served(h.sender)
 	}
 	if !p.waiting {
 		p.nextAt = min(p.nextAt, p.n.loop.Now())
@@ -91,6 +95,8 @@ func (p *poller) heldUntil(it *item) time.Duration {
 		return 0
 	case !n.membership.isHead() && n.params.AlwaysPoll:
 		return it.born + maxAge + 1
+	case !n.membership.isHead() && it.class == realTime && (it.id.origin != n.id || !n.reservations.holdsAny()):
+		return 0 // no slot is kept for it
 	case !n.membership.isHead():
 		return p.holdUntil
 	case p.active() && (p.waiting || n.params.AlwaysPoll):
@@ -121,7 +127,7 @@ func (p *poller) due() time.Duration {
 		return never
 	case p.n.params.AlwaysPoll || len(p.backlogged) > 0:
 		return max(p.nextAt, p.n.sender.shareAt)
-	case p.nextClient(false) > p.last:
+	case p.nextClient(false) > p.turn:
 		return p.nextAt
 	}
 	// Only reservations: a contention period fills the rest of the round.
@@ -135,12 +141,19 @@ func (p *poller) begin() bool {
 	return p.slot.head != 0
 }
 
-func (p *poller) end() { p.slot.head, p.slot.realTimeOnly, p.polled = 0, false, false }
+func (p *poller) end() { p.slot.head, p.slot.realTimeOnly, p.polled, p.room = 0, false, false, 0 }
+
+// leaveRoom gives the slot after a real-time message to those who must pass it on or confirm it.
+func (p *poller) leaveRoom(it *item, turns int) {
+	if n := p.n; turns > 0 && !n.params.AlwaysPoll {
+		p.room = min(p.room+time.Duration(turns+1)*n.air.turn(it.size()+headerSize), 2*n.Slot())
+	}
+}
 
 // fill ends the head's frame with a poll, if one is due.
 func (p *poller) fill(f *builder) {
 	n, now := p.n, p.n.loop.Now()
-	if !p.active() || now < p.due() {
+	if !p.active() || now < p.due() || p.room > 0 {
 		return
 	}
 	if p.waiting {
@@ -148,14 +161,22 @@ func (p *poller) fill(f *builder) {
 	}
 	behind := !n.params.AlwaysPoll && n.queue.backlog(true) > 2*radio.MaxFrame
 	q := poll{client: p.nextClient(behind), busy: len(p.backlogged) > 0, realTimeOnly: behind}
+	overdue := n.reservations.longestUnpolled(now - n.Round(n.id)/extraPolls)
+	extra := overdue != 0 && overdue != q.client && q.busy && !p.extra
+	if extra {
+		q.client, q.realTimeOnly = overdue, true
+	}
 	if q.client == 0 || !f.add(kindPoll, q.append) {
 		p.nextAt = now + n.Slot()/2
 		return
 	}
-	if q.client <= p.last {
-		p.roundAt = now
+	if !extra {
+		if q.client <= p.turn {
+			p.roundAt = now
+		}
+		p.turn = q.client
 	}
-	p.last, p.polled = q.client, true
+	p.last, p.polled, p.extra = q.client, true, extra
 }
 
 func (p *poller) unanswered() {
@@ -175,7 +196,7 @@ func (p *poller) nextClient(reservedOnly bool) (next ID) {
 			!reservedOnly && slices.ContainsFunc(p.backlogged, func(b backlogged) bool { return b.id == id })
 		switch {
 		case id == n.id || !needs:
-		case id > p.last:
+		case id > p.turn:
 			return id
 		case next == 0:
 			next = id
@@ -192,6 +213,8 @@ func (p *poller) sent(backlog bool, end time.Duration) {
 		p.nextAt = now + 2*n.Slot()
 	case p.polled:
 		p.waiting, p.nextAt = true, end+n.Slot()+gea.Jitter(n.loop, n.Slot()/4)
+	case n.membership.isHead() && p.room > 0 && p.active():
+		p.waiting, p.last, p.nextAt = true, 0, end+p.room
 	case n.membership.isHead() || !n.Settled():
 	case backlog || p.slot.head != 0 && p.poll.busy && n.reservations.holdsAny():
 		// The head has us on its list now. Should it not, we speak up again after this.

@@ -42,6 +42,9 @@ func (it *item) await(id ID, nb *neighbour) {
 			tries = 2
 		}
 	}
+	if it.class == realTime {
+		tries += quickTries
+	}
 	if !slices.ContainsFunc(it.awaited, func(a awaited) bool { return a.id == id }) {
 		it.awaited = append(it.awaited, awaited{id: id, tries: tries})
 	}
@@ -55,11 +58,12 @@ func (it *item) size() int { return len(it.payload) + dataOverhead }
 type queue struct {
 	n *Node
 
-	items    [classes][]*item // oldest first
-	byTag    map[tag]*item
-	ownBytes [classes]int
-	acks     tags
-	ackAt    time.Duration
+	items       [classes][]*item // oldest first
+	byTag       map[tag]*item
+	ownBytes    [classes]int
+	acks        tags
+	ackAt       time.Duration
+	ackIsUrgent bool // one of them is for a real-time message
 }
 
 // sendOrder is the order in which the classes fill a frame.
@@ -129,11 +133,17 @@ func (q *queue) backlog(relayedOnly bool) (bytes int) {
 	return bytes
 }
 
-// urgent reports whether a real-time message may go now.
-func (q *queue) urgent() bool {
-	return slices.ContainsFunc(q.items[realTime], func(it *item) bool {
-		return it.readyAt <= q.n.loop.Now() && !q.n.poller.holds(it)
-	})
+// urgentAt is when a real-time message may next go, or an ack for one. Those
+// ignore the gaps that best effort leaves.
+func (q *queue) urgentAt() time.Duration {
+	at := never
+	if q.ackIsUrgent && len(q.acks) > 0 && !q.n.params.AlwaysPoll {
+		at = q.ackAt
+	}
+	for _, it := range q.items[realTime] {
+		at = min(at, max(it.readyAt, q.n.poller.heldUntil(it)))
+	}
+	return at
 }
 
 // due is when there next is something to send, or to clear away.
@@ -147,9 +157,7 @@ func (q *queue) due(gapAt, shareAt time.Duration) time.Duration {
 			switch {
 			case it.finished():
 				return 0
-			case Class(class) == realTime:
-				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it)))
-			default:
+			case Class(class) != realTime:
 				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), gapAt, shareAt))
 			}
 		}
@@ -204,6 +212,9 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	for i := range turns {
 		turns[i].tries--
 	}
+	if it.class == realTime {
+		n.poller.leaveRoom(it, len(turns))
+	}
 	if !n.params.Repeat && (it.mode != modeReliable || it.cluster != n.id) {
 		it.awaited = it.awaited[len(turns):]
 		return true
@@ -216,6 +227,9 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 // each try and is random, so that two hidden senders do not collide again.
 func (q *queue) patience(it *item, turns int) time.Duration {
 	n := q.n
+	if it.class == realTime && it.sends <= quickTries {
+		return time.Duration(turns+1)*n.air.turn(it.size()) + n.Slot()/2 + gea.Jitter(n.loop, n.Slot())
+	}
 	wait := time.Duration(turns+1)*n.air.turn(it.size()) + 2*n.Slot()
 	backOff := min(n.Slot()<<min(it.sends, 8), max(maxBackOff, 16*n.Slot()))
 	return n.load.stretch(wait+backOff/4+gea.Jitter(n.loop, backOff*3/4), n.loop.Now())
@@ -223,7 +237,7 @@ func (q *queue) patience(it *item, turns int) time.Duration {
 
 func (q *queue) fillAcks(f *builder) {
 	if len(q.acks) > 0 && f.add(kindAck, q.acks.append) {
-		q.acks = q.acks[:0]
+		q.acks, q.ackIsUrgent = q.acks[:0], false
 	}
 }
 

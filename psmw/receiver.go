@@ -3,6 +3,7 @@ package psmw
 import (
 	"bytes"
 	"errors"
+	"time"
 
 	"github.com/cellcache/cellcache/internal/wire"
 )
@@ -15,12 +16,16 @@ type receiver struct {
 	parts  []part
 	listed [maxListed]ID
 	tags   tags
+
+	// Of the frame being read: the last other node that is to pass on a message, and how long all those need.
+	relay ID
+	lag   time.Duration
 }
 
 func (r *receiver) receive(frame []byte) {
 	n := r.n
 	h, parts, err := decodeFrame(frame, r.parts[:0])
-	r.parts = parts
+	r.parts, r.relay, r.lag = parts, 0, 0
 	switch {
 	case errors.Is(err, errOtherVersion):
 		n.counters.OtherVersion++
@@ -105,7 +110,8 @@ func (r *receiver) dispatch(nb *neighbour, p part, newest bool) (err error) {
 	case kindData:
 		var d data
 		if d, err = decodeData(p.body, r.listed[:]); err == nil {
-			n.carrier.heard(nb.id, &d)
+			n.carrier.heard(nb.id, &d, r.lag)
+			r.awaitRelay(&d)
 		}
 	case kindAck, kindHave:
 		if r.tags, err = decodeTags(p.body, r.tags); err == nil {
@@ -126,6 +132,15 @@ func (r *receiver) dispatch(nb *neighbour, p part, newest bool) (err error) {
 		}
 	}
 	return err
+}
+
+// awaitRelay gives a turn to the next hop of a message, and one to the hop after
+// that, whose answer it has to hear. Otherwise the next hops of one frame would
+// all answer in the same instant.
+func (r *receiver) awaitRelay(d *data) {
+	if n := r.n; !d.mode.spreads() && len(d.listed) > 0 && d.listed[0] != n.id && d.listed[0] != r.relay {
+		r.relay, r.lag = d.listed[0], min(r.lag+2*n.air.turn(len(d.payload)+headerSize+dataOverhead), 2*n.Slot())
+	}
 }
 
 func (r *receiver) heardHello(nb *neighbour, body []byte) error {

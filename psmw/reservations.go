@@ -52,7 +52,7 @@ func (r *Reservation) Broadcast(p Packet) error {
 	switch {
 	case !r.granted:
 		return fmt.Errorf("%w: it is not in force", ErrRefused)
-	case len(p.Payload) > r.bytes || r.creditAt > now+r.period: // one period's slack forgives jitter
+	case len(p.Payload) > r.bytes || r.creditAt > now+r.period+2*MaxClients*r.n.Slot(): // earlier hops may bunch a round's worth
 		return fmt.Errorf("%w: more than the %d bytes every %v that were reserved", ErrRefused, r.bytes, r.period)
 	}
 	r.creditAt = max(r.creditAt, now) + r.period
@@ -92,10 +92,11 @@ type reservations struct {
 }
 
 type grant struct {
-	member ID
-	number uint32
-	rate   int64
-	until  time.Duration
+	member   ID
+	number   uint32
+	rate     int64
+	until    time.Duration
+	servedAt time.Duration // when the member last answered a poll
 }
 
 func (s *reservations) holdsAny() bool { return len(s.held) > 0 }
@@ -106,6 +107,24 @@ func (s *reservations) has(member ID) bool {
 
 func (s *reservations) anyClient() bool {
 	return slices.ContainsFunc(s.granted, func(g grant) bool { return g.member != s.n.id })
+}
+
+func (s *reservations) served(member ID) {
+	for i := range s.granted {
+		if s.granted[i].member == member {
+			s.granted[i].servedAt = s.n.loop.Now()
+		}
+	}
+}
+
+// longestUnpolled is the client with a grant whose last slot is longest ago, if that was before a time.
+func (s *reservations) longestUnpolled(before time.Duration) (member ID) {
+	for _, g := range s.granted {
+		if g.member != s.n.id && g.servedAt < before {
+			member, before = g.member, g.servedAt
+		}
+	}
+	return member
 }
 
 // review renews what we hold, and drops what has run out.
@@ -148,14 +167,14 @@ func (s *reservations) admit(member ID, number uint32, rate int64) refusal {
 	}
 	switch {
 	case rate == 0:
-	case own > slotRate:
+	case own > slotRate && member != s.n.id: // the head has every other slot
 		return refusedSlot
 	case all > slotRate*MaxClients/2:
 		return refusedCluster
 	case len(s.granted) >= maxReserved:
 		return refusedCount
 	default:
-		s.granted = append(s.granted, grant{member, number, rate, s.n.loop.Now() + reservedFor})
+		s.granted = append(s.granted, grant{member, number, rate, s.n.loop.Now() + reservedFor, 0})
 		s.n.sender.wake()
 	}
 	return granted

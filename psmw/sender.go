@@ -16,7 +16,8 @@ type sender struct {
 	seq   uint16
 	frame builder
 
-	freeAt  time.Duration // when our last frame has left the air
+	clearAt time.Duration // when our last frame has left the air
+	freeAt  time.Duration // the same, and a head has let other clusters speak
 	shareAt time.Duration // when the air share allows best-effort data again
 	gapAt   time.Duration // when the load allows another frame outside a slot
 	wakeAt  time.Duration
@@ -27,7 +28,7 @@ func (s *sender) wake() {
 	n := s.n
 	at := min(max(min(n.beacons.dueAt, n.recovery.due()), s.gapAt), n.queue.due(s.gapAt, s.shareAt), n.poller.due())
 	now := n.loop.Now()
-	if at = max(at, s.freeAt, now); at != s.wakeAt || !s.timer.Pending() {
+	if at = max(min(max(at, s.freeAt), n.queue.urgentAt()), s.clearAt, now); at != s.wakeAt || !s.timer.Pending() {
 		s.wakeAt = at
 		s.timer.Reset(at - now)
 	}
@@ -49,8 +50,11 @@ func (s *sender) transmit() {
 
 	f.reset()
 	granted := n.poller.begin()
-	if !granted && now < min(s.gapAt, n.poller.due()) && !n.queue.urgent() {
-		s.wake() // it was woken only to clear the queue
+	if !granted && (now < s.freeAt || now < min(s.gapAt, n.poller.due())) {
+		if now >= n.queue.urgentAt() { // or it was woken only to clear the queue
+			s.interject()
+		}
+		s.wake()
 		return
 	}
 	if now >= n.beacons.dueAt && len(n.queue.items[realTime]) == 0 {
@@ -71,12 +75,24 @@ func (s *sender) transmit() {
 	s.wake()
 }
 
+// interject sends what is real-time while best effort has to wait.
+func (s *sender) interject() {
+	s.n.queue.fill(&s.frame, 0, false)
+	s.n.queue.fillAcks(&s.frame)
+	if freeAt, gapAt := s.freeAt, s.gapAt; !s.frame.empty() {
+		s.send()
+		s.freeAt, s.gapAt = max(freeAt, s.clearAt), gapAt
+	}
+	s.n.poller.end()
+}
+
 func (s *sender) send() {
 	n, now := s.n, s.n.loop.Now()
 	s.seq++
 	backlog := n.queue.backlog(false) > radio.MaxFrame
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, load: n.load.measured(now)})
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
+	s.clearAt = s.freeAt
 	s.occupied(len(frame))
 	n.load.add(n.air.time(len(frame)), 1, now, now)
 	s.rest(len(frame))

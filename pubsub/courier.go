@@ -63,6 +63,9 @@ func (c *courier) pass(l *letter, index int) error {
 	if index == len(l.path)-1 {
 		p.To = l.to
 	}
+	if l.verb == verbVerdict {
+		return c.cell.Signal(p)
+	}
 	if l.chunk.size > chunkSize {
 		p.Class = psmw.Bulk
 	}

@@ -111,7 +111,7 @@ func (ls *leases) send(c *claim) {
 	if c.tree.cluster == ls.self && len(c.trail) == 0 {
 		ls.claimed(c)
 	} else {
-		_ = ls.cell.Broadcast(psmw.Packet{Port: port, Cluster: c.tree.cluster, Payload: c.append(nil)})
+		_ = ls.cell.Signal(psmw.Packet{Port: port, Cluster: c.tree.cluster, Payload: c.append(nil)})
 	}
 }
 

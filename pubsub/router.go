@@ -17,7 +17,7 @@ type route struct {
 // route returns the tree for a roster, which is grown anew only after a change.
 func (d *directory) route(r *roster) route {
 	others := r.others(d.self)
-	g := d.graph(others)
+	g := d.atlas.current()
 	editions := [2]int{d.atlas.edition, r.edition}
 	if r.route.tree != nil && r.route.editions == editions {
 		return r.route
@@ -42,7 +42,11 @@ func (d *directory) ready(r *roster) bool {
 	if r.lookup.due(d.now()) && (!r.lookup.known || len(r.others(d.self)) == 0) {
 		return false
 	}
-	return len(d.route(r).lost) == 0 || d.atlas.lookup.known || !d.atlas.lookup.due(d.now())
+	if len(d.route(r).lost) == 0 || d.atlas.lookup.known {
+		return true
+	}
+	d.lookups.refresh(&d.atlas.lookup, searchEvery) // this node may have missed earlier writes
+	return !d.atlas.lookup.due(d.now())
 }
 
 // direct gives a post its tree, or else leaves it to be flooded, with a search
