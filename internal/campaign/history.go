@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/gea"
 )
 
 // A write is a put or a delete that a node took charge of.
@@ -116,6 +117,10 @@ func (r *run) stored(n *node, record clustercache.Record) {
 	}
 	if n == s.writer && n.unheard[key] && !record.Unheard {
 		r.tell(key, "%v takes %v for heard", n, s.write)
+		if s.readBack && !r.healed {
+			// Now the writer may start to ask owners, who may not have the write yet.
+			gea.After(n.loop, 0, func() { r.read(n.station, key) })
+		}
 	} else {
 		r.tell(key, "%v stores %s", n, describe(s, record))
 	}

@@ -16,7 +16,8 @@ type request struct {
 	delete bool
 	size   int
 	ttl    time.Duration
-	// confirm waits for another node to hold it, and readBack reads it at once.
+	// confirm waits for another node to hold it, and readBack reads it at once
+	// and again when it has been heard.
 	confirm, readBack bool
 }
 

@@ -223,7 +223,7 @@ func (a *author) clockStep() {
 
 // write adds a put or a delete. Sometimes another node writes the key at nearly the same time.
 func (a *author) write(at time.Duration, node int, key string) {
-	req := request{key: key, delete: a.chance(0.2), confirm: a.chance(0.4), readBack: a.chance(0.3)}
+	req := request{key: key, delete: a.chance(0.2), confirm: a.chance(0.4), readBack: a.chance(0.5)}
 	if !req.delete {
 		req.size = pick(a, a.IntN(8), a.IntN(200), a.IntN(200), a.IntN(200), a.IntN(200), 800+a.IntN(500))
 		if a.chance(0.03) {

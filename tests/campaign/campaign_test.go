@@ -47,8 +47,8 @@ var bugs = []bug{
 		"max(l.TTL-d, 0), max(l.keep-d, 0)", "l.TTL, l.keep", campaign.Lifetime,
 	},
 	{
-		"the last write to arrive wins", "intake.go",
-		"!l.Version.After(old.version)", "l.Version == old.version", campaign.OwnWrite + "|" + campaign.Confirmation + "|" + campaign.Quiet,
+		"a reader prefers any answer to its own write", "querier.go",
+		"!best.Version.After(e.version)", "best.Key == \"\"", campaign.OwnWrite,
 	},
 	{
 		"a write is confirmed when an owner asks for it", "responder.go",
