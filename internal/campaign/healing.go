@@ -38,7 +38,7 @@ func (r *run) noteDue(n *node) {
 	}
 }
 
-// heal ends every fault. Whatever a node stores from now on is due as well.
+// heal ends every fault.
 func (r *run) heal() {
 	r.tell("", "the network heals")
 	for n := range r.up() {
@@ -58,9 +58,13 @@ func (r *run) heal() {
 	}
 }
 
-// storedAfterHealing makes a version due, and demands that it does not bounce.
+// storedAfterHealing demands that a version does not bounce, and makes it due.
+// Not so where stores were full: there a leftover copy may surface at any time,
+// too late to spread.
 func (r *run) storedAfterHealing(n *node, s stamp) {
-	keep(r.history.due, s)
+	if !r.fills {
+		keep(r.history.due, s)
+	}
 	if n.returns[s]++; n.returns[s] > maxReturns {
 		r.fail(Quiet, s.key, "%v has stored %v of %q %d times since the healing", n, s, s.key, n.returns[s])
 	}
