@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -19,8 +21,12 @@ const token = "0123456789abcdef"
 
 // tokens returns the given token, or none if it is empty.
 func tokens(t *testing.T, secret string) []auth.Token {
-	t.Setenv(auth.Env, secret)
-	list, err := auth.Load("")
+	if secret == "" {
+		return nil
+	}
+	path := filepath.Join(t.TempDir(), "tokens")
+	require.NoError(t, os.WriteFile(path, []byte(secret), 0o600))
+	list, err := auth.Load(path)
 	require.NoError(t, err)
 	return list
 }
@@ -57,10 +63,9 @@ func (w wire) closed() time.Duration {
 
 // inVirtualTime runs a test against a server that has no node, over pipes.
 func inVirtualTime(t *testing.T, secret string, test func(t *testing.T, s *server, dial func() wire)) {
-	s := newServer(nil, new(auth.Tokens))
-	s.tokens.Set(tokens(t, secret))
 	synctest.Test(t, func(t *testing.T) {
-		s := newServer(nil, s.tokens)
+		s := newServer(nil, new(auth.Tokens))
+		s.tokens.Set(tokens(t, secret))
 		test(t, s, func() wire {
 			near, far := net.Pipe()
 			go s.serve(t.Context(), far)

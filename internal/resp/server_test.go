@@ -3,6 +3,7 @@ package resp
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -47,7 +48,9 @@ func serveNode(t *testing.T, network *radio.Loopback, station int, secret string
 	return served{t, node, l.Addr().String(), stop}
 }
 
+// serveAlone makes the test parallel, as a new node's first miss waits for neighbours.
 func serveAlone(t *testing.T, secret string) served {
+	t.Parallel()
 	return serveNode(t, radio.NewLoopback(), 0, secret)
 }
 
@@ -124,7 +127,7 @@ func TestLifetimes(t *testing.T) {
 		lives(cellcache.DefaultTTL)
 		is(t, "OK", c.Set(ctx, "k", "v", time.Hour+time.Millisecond))
 		lives(time.Hour)
-		is(t, "OK", c.SetEx(ctx, "k", "v", cellcache.MaxTTL))
+		is[any](t, "OK", c.Do(ctx, "setex", "k", 24*60*60, "v"))
 		lives(cellcache.MaxTTL)
 		is(t, true, c.Expire(ctx, "k", 2*time.Hour))
 		lives(2 * time.Hour)
@@ -134,7 +137,7 @@ func TestLifetimes(t *testing.T) {
 
 		is(t, "OK", c.Set(ctx, "k", "v", 0))
 		is(t, true, c.PExpire(ctx, "k", time.Millisecond))
-		require.Eventually(t, func() bool { return c.Get(ctx, "k").Err() == redis.Nil }, patience, time.Millisecond)
+		require.Eventually(t, func() bool { return errors.Is(c.Get(ctx, "k").Err(), redis.Nil) }, patience, time.Millisecond)
 	})
 }
 
@@ -147,12 +150,9 @@ func TestScanEndsAndMatches(t *testing.T) {
 			return nil
 		})
 		require.NoError(t, err)
-		var found []string
-		it := c.Scan(ctx, 0, "a/2[0-2]", 1).Iterator()
-		for it.Next(ctx) {
-			found = append(found, it.Val())
-		}
-		require.NoError(t, it.Err())
+		found, cursor, err := c.Scan(ctx, 0, "a/2[0-2]", 1).Result()
+		require.NoError(t, err)
+		require.Zero(t, cursor)
 		require.Equal(t, []string{"a/20", "a/21", "a/22"}, found)
 		is(t, []string{"a/199", "a/299", "a/99"}, c.Keys(ctx, "*99"))
 		is(t, 300, c.DBSize(ctx))
@@ -281,7 +281,7 @@ func TestAWriteOnOneNodeIsReadOnAnother(t *testing.T) {
 	is(t, "OK", a.Set(t.Context(), "k", "v", 0))
 	require.Eventually(t, func() bool { return b.Get(t.Context(), "k").Val() == "v" }, patience, 20*time.Millisecond)
 	is(t, 1, b.Del(t.Context(), "k"))
-	require.Eventually(t, func() bool { return a.Get(t.Context(), "k").Err() == redis.Nil }, patience, 20*time.Millisecond)
+	require.Eventually(t, func() bool { return errors.Is(a.Get(t.Context(), "k").Err(), redis.Nil) }, patience, 20*time.Millisecond)
 }
 
 func TestNoAnswerIsNotAMiss(t *testing.T) {
