@@ -18,8 +18,8 @@ func runtimeMemory() int64 {
 
 // limitMemory keeps resident memory under idle plus twice the store's limit.
 // Garbage gets half the store's size. The other half is for what the runtime
-// does not count, and for its lag in returning pages. That part is some 3 MiB
-// whatever the store, so a very small one goes over. GOMEMLIMIT overrides the limit.
+// does not count, and for its lag in returning pages. Some of that does not shrink
+// with the store, so a small one can go over. GOMEMLIMIT overrides the limit.
 func limitMemory(idle, store int64) {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(idle + store + max(store/2, minHeadroom))

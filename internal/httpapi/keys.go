@@ -100,9 +100,7 @@ func (a *API) list(w http.ResponseWriter, r request) error {
 	w.Header().Set("Content-Type", jsonLines)
 	lines := json.NewEncoder(patient(w))
 	for _, e := range entries {
-		if lines.Encode(Entry{e.Key, e.Size, e.TTL.Milliseconds(), formatVersion(e.Version)}) != nil {
-			break
-		}
+		_ = lines.Encode(Entry{e.Key, e.Size, e.TTL.Milliseconds(), formatVersion(e.Version)}) // after a failure it writes no more
 	}
 	return nil
 }
