@@ -46,8 +46,8 @@ type reception struct {
 	ethernet []byte
 }
 
-// Open starts ns-3 as the air of one network. Pass it to the simulator as its
-// engine; there is no need to call it.
+// Open starts ns-3 as the air of one network. Its types are internal to this
+// module: other programs use ns-3 through cellsim.
 func (o Options) Open(cfg engine.Config) (engine.Engine, error) {
 	flags, err := o.flags(cfg)
 	if err != nil {

@@ -70,3 +70,17 @@ func deviation(rows []analysis.Row, predict func(analysis.Row) float64) float64 
 	}
 	return sum / math.Sqrt(variance)
 }
+
+func TestDefaultLosesNextToNothing(t *testing.T) {
+	testenv.System(t)
+	rows, err := analysis.Run(t.Context(), []analysis.Setting{{Nodes: 9, Loss: 0.1}}, analysis.Options{Trials: 500, Seed: 1, Risk: risk})
+	require.NoError(t, err)
+	for _, row := range rows {
+		switch {
+		case row.Mechanism == analysis.DirectSpeed:
+			assert.Greater(t, row.Default.Value, 2*row.Classic.Value)
+		case !row.Mechanism.IsSpeed():
+			assert.GreaterOrEqual(t, row.Default.High, 0.999, row.Mechanism)
+		}
+	}
+}
