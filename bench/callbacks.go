@@ -131,9 +131,11 @@ func (o *ordeal) list() {
 
 func (o *ordeal) save() {
 	for residue := range consistenthash.Everything().All() {
-		var records []clustercache.Record
-		o.time(func() { records = o.cache(2).Records(residue) })
-		o.saved = append(o.saved, records...)
+		for from, more := uint64(0), true; more; more = from != 0 {
+			var records []clustercache.Record
+			o.time(func() { records, from = o.cache(2).Records(residue, from) })
+			o.saved = append(o.saved, records...)
+		}
 	}
 }
 

@@ -22,10 +22,30 @@ func (s *store) agreeing(sum summary) (same residues) {
 	return same
 }
 
+// cover returns the smallest branch that holds a span, and whether its sums
+// stand for the span's entries newer than since.
+//
+// They do for a span too large to walk, though they count older entries too.
+// Such a span may then seem to differ, which costs a step down the tree.
+func (s *store) cover(sp span, since int64) (b *branch, summed bool) {
+	b, depth := s.residues[sp.residue].towards(sp.start(), sp.depth)
+	return b, depth == sp.depth && (since == 0 || b.size > scanLines)
+}
+
+// effort is the most entries that comparing a span looks at.
+func (s *store) effort(sp span, since int64) int {
+	b, summed := s.cover(sp, since)
+	if summed && b.children != nil {
+		return fanOut
+	}
+	return int(b.size)
+}
+
 // spanned yields the entries of a span that count in digests and are newer than since.
 func (s *store) spanned(sp span, since int64) iter.Seq[*entry] {
 	return func(yield func(*entry) bool) {
-		for e := range s.in(sp.residue) {
+		b, _ := s.cover(sp, since)
+		for e := range b.all {
 			if sp.holds(e.id) && e.compared() && e.version.Time > since && !yield(e) {
 				return
 			}
@@ -35,8 +55,8 @@ func (s *store) spanned(sp span, since int64) iter.Seq[*entry] {
 
 // digestOf is the digest of a span's entries newer than since.
 func (s *store) digestOf(sp span, since int64) (digest uint32) {
-	if sp.depth == 0 && since == 0 {
-		return s.residues[sp.residue].digest
+	if b, summed := s.cover(sp, since); summed {
+		return b.digest
 	}
 	for e := range s.spanned(sp, since) {
 		digest ^= e.digest()
@@ -46,8 +66,14 @@ func (s *store) digestOf(sp span, since int64) (digest uint32) {
 
 // split returns the digests of a span's children, and the number of its entries.
 func (s *store) split(sp span, since int64) (children [fanOut]uint32, count int) {
+	if b, summed := s.cover(sp, since); summed && b.children != nil {
+		for i := range children {
+			children[i] = b.children[i].digest
+		}
+		return children, int(b.compared)
+	}
 	for e := range s.spanned(sp, since) {
-		children[sp.branch(e.id)] ^= e.digest()
+		children[digit(e.id, sp.depth)] ^= e.digest()
 		count++
 	}
 	return children, count

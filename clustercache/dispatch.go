@@ -4,6 +4,10 @@ import "github.com/cellcache/cellcache/psmw"
 
 // receive hands a decoded message to the parts that it concerns.
 func (c *Cache) receive(msg psmw.Message) {
+	if c.env.afterJump.pending() {
+		msg.Forward() // to this node it is lost, and repair makes up for it
+		return
+	}
 	decoded, err := decode(msg.Payload)
 	if err != nil {
 		c.env.counters.Malformed++

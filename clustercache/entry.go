@@ -56,6 +56,7 @@ type entry struct {
 	usedAt  time.Duration
 	links   [chains]struct{ prev, next *entry }
 
+	ticket     uint32 // of its place in the outbox, or zero
 	residue    uint8
 	scope      Scope
 	state      state

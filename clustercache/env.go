@@ -21,6 +21,9 @@ type env struct {
 	clock    *clock
 	layout   layout
 	counters Counters
+	// afterJump adjusts the stored lines to a jump of the clock. While it is
+	// pending, no line may leave or enter the store by the air.
+	afterJump *chores
 	// populated is false until this node has seen any sign of a shared line in
 	// the mesh. Till then there is nothing to fetch, which spares a mesh that
 	// powers up a storm of sessions and comparisons.

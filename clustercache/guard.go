@@ -10,7 +10,8 @@ import (
 // to evict. It works in bounded steps.
 type sizeGuard struct {
 	*env
-	timer gea.Timer
+	timer     gea.Timer
+	unchecked cursor // entries whose protection may exceed a budget that has shrunk
 }
 
 func newSizeGuard(e *env) *sizeGuard {
@@ -22,6 +23,7 @@ func newSizeGuard(e *env) *sizeGuard {
 func (g *sizeGuard) step() {
 	s := g.store
 	done := s.expire(g.now(), stepLines)
+	done = s.visit(&g.unchecked, g.checkProtection) && done
 	for steps := 0; s.bytes > s.limit-s.limit/16 || s.ghostBytes > s.limit/8; steps++ {
 		if steps == stepLines {
 			done = false
@@ -38,17 +40,14 @@ func (g *sizeGuard) step() {
 	}
 }
 
-// resize sets the limit. A store above it shrinks at once, protected lines last.
+func (g *sizeGuard) checkProtection(e *entry) {
+	if s, p := g.store, e.protection; p != unprotected && s.protected[p] > s.budget(p) {
+		s.change(e, g.now(), func() {})
+	}
+}
+
+// resize sets the limit. A store above it begins to shrink at once, protected lines last.
 func (g *sizeGuard) resize(limit int64) {
-	s := g.store
-	s.limit = limit
-	for r := range s.residues {
-		for e := range s.in(uint8(r)) {
-			if p := e.protection; p != unprotected && s.protected[p] > s.budget(p) {
-				s.change(e, g.now(), func() {})
-			}
-		}
-	}
-	for s.bytes > s.limit && s.evict() {
-	}
+	g.store.limit, g.unchecked = limit, everything()
+	g.step()
 }

@@ -22,6 +22,7 @@ type handOver struct {
 	confirms []*confirmation
 
 	working residues // the residues that ids came from
+	rest    cursor   // what is left of the last of them
 	ids     []keyID  // still to offer; all in one bucket
 	offered []stamp  // in the offer that is out
 	rounds  int      // of offers that got nothing further
@@ -157,6 +158,10 @@ func (h *handOver) nextOffer(home *view) (stamps []stamp) {
 // refill lists the next lines to hand over, and reports whether there are any.
 func (h *handOver) refill(home *view) bool {
 	for len(h.ids) == 0 {
+		if !h.rest.done() {
+			h.list()
+			continue
+		}
 		h.layout.former = h.layout.former.Minus(h.working)
 		h.owed, h.working = h.owed.Minus(h.working), residues{}
 		todo := h.owed
@@ -164,17 +169,26 @@ func (h *handOver) refill(home *view) bool {
 			return false
 		}
 		for r := range todo.Intersect(home.plan.Set(int(home.plan.Table[first(todo)]))).All() {
-			for e := range h.store.in(r) {
-				if !h.layout.owned.Has(r) && e.replicated() {
-					h.ids = append(h.ids, e.id)
-				}
-			}
-			if h.working = h.working.With(r); len(h.ids) >= maxOffered {
+			h.working, h.rest = h.working.With(r), cursor{residues: residues{}.With(r)}
+			if h.list(); len(h.ids) >= maxOffered || !h.rest.done() {
 				break
 			}
 		}
 	}
 	return true
+}
+
+// list adds the next leaf of the residue in hand, unless that is owned again.
+func (h *handOver) list() {
+	if h.layout.owned.Has(first(h.rest.residues)) {
+		h.rest = cursor{}
+		return
+	}
+	for _, e := range h.store.scan(&h.rest) {
+		if e.replicated() {
+			h.ids = append(h.ids, e.id)
+		}
+	}
 }
 
 func (h *handOver) heardReceipt(msg psmw.Message, m *receipt) {

@@ -49,7 +49,7 @@ func (c *Cache) Stats() Stats {
 	e.store.expire(e.now(), stepLines)
 	s := Stats{
 		Lines: e.store.lines, Bytes: e.store.bytes, MaxBytes: e.store.limit,
-		Unheard: min(len(c.propagator.outbox), len(e.store.index)) + len(c.propagator.inFlight), Counters: e.counters,
+		Unheard: min(c.propagator.outbox.len(), len(e.store.index)) + len(c.propagator.inFlight), Counters: e.counters,
 	}
 	s.Evictions = e.store.evictions
 	for _, v := range e.layout.views {
@@ -63,10 +63,11 @@ func (c *Cache) Stats() Stats {
 	return s
 }
 
-// SetMaxMemory changes the limit, as in [Config].
+// SetMaxMemory changes the limit, as in [Config]. A large store takes a few
+// callbacks to shrink.
 func (c *Cache) SetMaxMemory(bytes int64) {
 	c.guard.resize(memoryLimit(bytes))
-	c.propagator.compact()
+	c.propagator.outbox.tidy(scanLines)
 }
 
 // Owns reports whether the plan in force in that cluster makes this node an owner of key.
@@ -83,15 +84,17 @@ func (c *Cache) Peek(key string) (Record, bool) {
 	return Record{}, false
 }
 
-// Records lists the lines and markers of one residue, so that a store can be
-// saved in short steps. Those of services are left out: they die with their node.
-func (c *Cache) Records(residue uint8) (records []Record) {
-	for e := range c.env.store.in(residue) {
+// Records lists some hundred lines and markers of one residue, so that a store
+// can be saved in short steps. The first step is from zero, and the last returns
+// zero as next. Those of services are left out: they die with their node.
+func (c *Cache) Records(residue uint8, from uint64) (records []Record, next uint64) {
+	rest := cursor{residues{}.With(residue), keyID(from)}
+	c.env.store.visit(&rest, func(e *entry) {
 		if e.state != ghost && !isReserved(e.key) {
 			records = append(records, e.record(c.env.now()))
 		}
-	}
-	return records
+	})
+	return records, uint64(rest.from)
 }
 
 // RecordsOf is [Cache.Records] for one key, which may have a shared and a local line.
@@ -134,7 +137,7 @@ func (c *Cache) CheckBounds() error {
 	}{
 		{"bytes stored", s.bytes, s.limit},
 		{"bytes of unsent writes", s.protected[asUnheard], s.budget(asUnheard)},
-		{"writes in the outbox", int64(len(c.propagator.outbox)), int64(c.propagator.outboxBound())},
+		{"writes in the outbox", int64(c.propagator.outbox.len()), int64(c.propagator.outbox.bound())},
 		{"queries", int64(len(c.querier.pending)), maxQueries},
 		{"answers", int64(len(c.answerer.pending)), maxAnswers},
 		{"queued hits", int64(len(c.hits.queue)), maxHits},

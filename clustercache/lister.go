@@ -26,8 +26,10 @@ type listing struct {
 	owner    psmw.ID       // who is being asked
 	turn     int           // among the bucket's owners
 	since    time.Duration // the last progress
-	entries  []Entry       // with the time of expiry as TTL, until the end
-	unlisted int           // residues for which nobody answered
+	locals   cursor        // where this node's local lines are still to be looked for
+	pages    pages         // with the time of expiry as TTL
+	merged   []Entry
+	unlisted int // residues for which nobody answered
 }
 
 func (l *lister) list(prefix string, done func([]Entry, error)) {
@@ -36,7 +38,7 @@ func (l *lister) list(prefix string, done func([]Entry, error)) {
 		done(nil, fmt.Errorf("%w: %d listings are running", ErrOverloaded, maxListings))
 		return
 	}
-	job := &listing{prefix: prefix, done: done, rest: consistenthash.Everything(), since: l.now()}
+	job := &listing{prefix: prefix, done: done, rest: consistenthash.Everything(), locals: everything(), since: l.now()}
 	if hasTag(prefix) {
 		job.rest = residues{}.With(consistenthash.Residue(prefix))
 	}
@@ -76,7 +78,7 @@ func (l *lister) step(job *listing) {
 	job.rest = todo.Minus(job.cursor.residues)
 
 	request := &listRequest{job.call.number, job.cursor, job.prefix}
-	if m := l.page(request, scanLines*psmw.MaxPayload); m != nil {
+	if m := l.page(request, stepLines*entryFields); m != nil {
 		l.take(job, m, 0)
 		job.call.timer.Reset(0)
 	} else if job.owner = home.pick(r, l.self, job.turn+job.call.attempt); job.owner != 0 {
@@ -93,12 +95,14 @@ func (l *lister) advance(job *listing, to cursor) {
 }
 
 func (l *lister) take(job *listing, m *page, age time.Duration) {
+	var kept []Entry
 	for _, e := range m.entries {
 		if e.TTL -= age; e.TTL > 0 && matches(e.Key, job.prefix) && !l.hides(e) {
 			e.TTL += l.now()
-			job.entries = append(job.entries, e)
+			kept = append(kept, e)
 		}
 	}
+	job.pages.add(kept)
 	m.rest.residues = m.rest.residues.Intersect(job.cursor.residues)
 	l.advance(job, m.rest)
 }
@@ -109,26 +113,47 @@ func (l *lister) hides(listed Entry) bool {
 	return e != nil && (e.scope == Local || e.version.After(listed.Version) && !e.liveAt(l.now()))
 }
 
-func (l *lister) finish(job *listing) {
-	job.call.next()
-	l.running = slices.DeleteFunc(l.running, func(o *listing) bool { return o == job })
-	for i := range job.entries {
-		job.entries[i].TTL -= l.now()
+// addLocals takes one step through the store.
+func (l *lister) addLocals(job *listing) {
+	var found []Entry
+	l.store.visit(&job.locals, func(e *entry) {
+		if e.scope == Local && e.liveAt(l.now()) && matches(e.key, job.prefix) {
+			found = append(found, Entry{e.key, len(e.value), e.version, e.expires})
+		}
+	})
+	job.pages.add(found)
+}
+
+// merge takes one step, and reports whether the listing is whole.
+func (l *lister) merge(job *listing) bool {
+	if !job.locals.done() && l.store.locals > 0 {
+		l.addLocals(job)
+		return false
 	}
-	job.entries = slices.DeleteFunc(job.entries, func(e Entry) bool { return e.TTL <= 0 })
-	for r := 0; r < consistenthash.Residues && l.store.locals > 0; r++ {
-		for e := range l.store.in(uint8(r)) {
-			if e.scope == Local && e.liveAt(l.now()) && matches(e.key, job.prefix) {
-				job.entries = append(job.entries, l.entryOf(e))
-			}
+	job.locals = cursor{}
+	if job.merged == nil {
+		job.merged = slices.Grow(job.merged, job.pages.entries())
+	}
+	for steps := 0; steps < stepLines && len(job.pages) > 0; steps++ {
+		if e := job.pages.next(); e.TTL > l.now() {
+			e.TTL -= l.now()
+			job.merged = append(job.merged, e)
 		}
 	}
-	slices.SortFunc(job.entries, func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) })
+	return len(job.pages) == 0
+}
+
+func (l *lister) finish(job *listing) {
+	if job.call.next(); !l.merge(job) {
+		job.call.timer.Reset(0)
+		return
+	}
+	l.running = slices.DeleteFunc(l.running, func(o *listing) bool { return o == job })
 	var err error
 	if job.unlisted > 0 {
 		err = fmt.Errorf("%w for %d of the %d residues, so the list is incomplete", ErrNoAnswer, job.unlisted, consistenthash.Residues)
 	}
-	job.done(job.entries, err)
+	job.done(job.merged, err)
 }
 
 func (l *lister) entryOf(e *entry) Entry {
@@ -143,14 +168,13 @@ func (l *lister) page(m *listRequest, room int) *page {
 		return nil
 	}
 	p := &page{number: m.number, rest: m.cursor}
-	for scanned := 0; !p.rest.residues.Empty() && scanned < scanLines; {
-		r := first(p.rest.residues)
-		var found []*entry
-		for e := range l.store.in(r) {
-			if scanned++; e.id >= p.rest.from && e.scope != Local && e.liveAt(now) && matches(e.key, m.prefix) {
-				found = append(found, e)
-			}
-		}
+	for scanned := 0; !p.rest.done() && scanned < scanLines; {
+		after := p.rest
+		found := l.store.scan(&after)
+		scanned += len(found)
+		found = slices.DeleteFunc(found, func(e *entry) bool {
+			return e.scope == Local || !e.liveAt(now) || !matches(e.key, m.prefix)
+		})
 		slices.SortFunc(found, func(a, b *entry) int { return cmp.Compare(a.id, b.id) })
 		for _, e := range found {
 			if room -= entryFields + len(e.key); room < 0 {
@@ -159,7 +183,7 @@ func (l *lister) page(m *listRequest, room int) *page {
 			}
 			p.entries = append(p.entries, l.entryOf(e))
 		}
-		p.rest = cursor{residues: p.rest.residues.Without(r)}
+		p.rest = after
 	}
 	return p
 }

@@ -51,7 +51,8 @@ const (
 	entryOverhead = 224 // bytes: an entry and its slot in the index
 	guardEvery    = time.Second
 	stepLines     = 512  // lines that one callback may expire or evict
-	scanLines     = 4096 // lines that one callback may look at
+	scanLines     = 2048 // lines that one callback may look at
+	leafEntries   = 512  // in a branch that is not divided
 )
 
 // Plans.

@@ -12,7 +12,7 @@ import (
 
 // propagator makes this node's writes, and spreads them and those of others.
 //
-// A write is stored here first, whoever owns it. Its id waits in the outbox until
+// A write is stored here first, whoever owns it. It waits in the outbox until
 // there is somebody to hear it and room on the air, so writes of one key merge.
 type propagator struct {
 	*env
@@ -21,19 +21,19 @@ type propagator struct {
 	handOver *handOver
 	spread   func(Version) // is told of each write that goes to the whole mesh
 
-	outbox    []keyID // oldest first; may name entries that are gone or heard
+	outbox    outbox
 	inFlight  []*entry
 	timer     gea.Timer
 	connected bool // at some time. Before that this is a lone cache, free to evict its writes.
 }
 
 func newPropagator(e *env, in *intake, h *hits, ho *handOver) *propagator {
-	p := &propagator{env: e, intake: in, hits: h, handOver: ho}
+	p := &propagator{env: e, intake: in, hits: h, handOver: ho, outbox: outbox{store: e.store}}
 	p.timer = e.loop.NewTimer(p.drain)
 	return p
 }
 
-func (p *propagator) waiting() bool { return len(p.outbox) > 0 || len(p.inFlight) > 0 }
+func (p *propagator) waiting() bool { return p.outbox.len() > 0 || len(p.inFlight) > 0 }
 
 // write stamps and stores l, whose value it keeps.
 func (p *propagator) write(l Line) (Version, error) {
@@ -60,11 +60,13 @@ func (p *propagator) write(l Line) (Version, error) {
 		if p.connected {
 			e.protection = asUnheard
 		}
-		if old == nil || !old.unheard || slices.Contains(p.inFlight, old) {
-			p.enqueue(id, isReserved(l.Key))
-		}
 	}
-	p.store.put(e, now)
+	keepsPlace := old != nil && old.unheard && old.ticket != 0 && !p.afterJump.pending()
+	if p.store.put(e, now); keepsPlace {
+		e.ticket = old.ticket
+	} else if e.unheard {
+		p.enqueue(e)
+	}
 	p.intake.stored(e)
 	written := wireLine{Line: e.line(now), size: len(e.value)}
 	p.intake.assembler.overtaken(id, written)
@@ -84,7 +86,7 @@ func (p *propagator) admit(e, old *entry) error {
 		return fmt.Errorf("%w: %d bytes is over half of this node's memory limit of %d", ErrTooLarge, len(e.value), s.limit)
 	case !s.fits(e.cost(), old):
 		cause = "pinned lines and unsent writes fill the store"
-	case !p.connected || e.scope == Local || isReserved(e.key) || unheard <= s.budget(asUnheard) && (len(p.outbox) < maxOutbox || !p.layout.connected()):
+	case !p.connected || e.scope == Local || isReserved(e.key) || unheard <= s.budget(asUnheard) && (p.outbox.len() < maxOutbox || !p.layout.connected()):
 		return nil
 	case p.layout.connected():
 		cause = "writes come faster than the air carries them"
@@ -95,48 +97,24 @@ func (p *propagator) admit(e, old *entry) error {
 	return fmt.Errorf("%w: %s", ErrOverloaded, cause)
 }
 
-// outboxBound allows for every entry that the store can hold, and as many that have gone.
-func (p *propagator) outboxBound() int { return 2*int(p.store.limit/entryOverhead) + 1 }
-
-// enqueue puts the lines of services first: they are few, and routes depend on them.
-func (p *propagator) enqueue(id keyID, first bool) {
-	if len(p.outbox) >= p.outboxBound() {
-		p.compact()
-	}
-	if first {
-		p.outbox = slices.Insert(p.outbox, 0, id)
-	} else {
-		p.outbox = append(p.outbox, id)
-	}
+func (p *propagator) enqueue(e *entry) {
+	p.outbox.add(e)
 	p.wake()
-}
-
-// compact leaves each unheard entry in the outbox once.
-func (p *propagator) compact() {
-	listed := map[keyID]bool{}
-	p.outbox = slices.DeleteFunc(p.outbox, func(id keyID) bool {
-		e := p.store.get(id)
-		if e == nil || !e.unheard || listed[id] {
-			return true
-		}
-		listed[id] = true
-		return false
-	})
 }
 
 // wake sends what waits, if there is anybody to hear it.
 func (p *propagator) wake() {
 	if p.layout.connected() {
 		p.connected = true
-		if len(p.outbox) > 0 && !p.timer.Pending() {
+		if p.outbox.len() > 0 && !p.timer.Pending() {
 			p.timer.Reset(0)
 		}
 	}
 }
 
 func (p *propagator) drain() {
-	for steps := 0; len(p.outbox) > 0 && p.layout.connected(); steps++ {
-		if steps == 16 || p.cell.Congested(psmw.Prompt) {
+	for steps := 0; p.outbox.len() > 0 && p.layout.connected(); steps++ {
+		if steps == 16 || p.afterJump.pending() || p.cell.Congested(psmw.Prompt) {
 			p.timer.Reset(p.cell.Slot())
 			return
 		}
@@ -151,8 +129,8 @@ func (p *propagator) drain() {
 // adjacent clusters fetch once this one has them.
 func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
 	m = &write{}
-	for steps := 0; len(p.outbox) > 0 && steps < stepLines; steps++ {
-		if e := p.store.get(p.outbox[0]); e != nil && e.unheard && !slices.Contains(entries, e) {
+	for steps := 0; p.outbox.len() > 0 && steps < stepLines; steps++ {
+		if e := p.outbox.first(); e != nil {
 			l := wireLineOf(e, p.now())
 			far := l.Scope == Mesh && !l.large()
 			if len(entries) > 0 && far != spreads || !m.lines.add(l) {
@@ -160,7 +138,7 @@ func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
 			}
 			entries, spreads = append(entries, e), far
 		}
-		p.outbox = p.outbox[1:]
+		p.outbox.pop()
 	}
 	if spreads {
 		m.hits = p.hits.ride((maxLine - m.lines.encodedSize()) / hitSize)
@@ -192,7 +170,7 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 		p.inFlight = slices.Delete(p.inFlight, at, at+1)
 		switch {
 		case p.store.get(e.id) != e || e.version != m.lines[i].Version: // overwritten or restamped
-		case heard:
+		case heard && !p.afterJump.pending():
 			p.store.change(e, p.now(), func() { e.unheard = false })
 			p.intake.stored(e)
 			p.handOver.wrote(e, m.lines[i].large())
@@ -201,9 +179,9 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 			} else if e.scope == Mesh {
 				p.spread(e.version)
 			}
-		default:
+		case e.ticket == 0:
 			p.timer.Reset(time.Second)
-			p.enqueue(e.id, false)
+			p.enqueue(e)
 		}
 	}
 }
@@ -212,15 +190,21 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 // clock, so that they keep their true place among the writes of others.
 func (p *propagator) restamp(by time.Duration) {
 	for _, e := range p.inFlight {
-		p.enqueue(e.id, false)
-	}
-	p.compact()
-	for _, id := range p.outbox {
-		if e := p.store.get(id); !e.restored {
-			p.store.change(e, p.now(), func() { e.version.Time += by.Microseconds() })
-			p.intake.stored(e)
+		if e.ticket == 0 {
+			p.enqueue(e)
 		}
 	}
+	rest := p.outbox
+	p.afterJump.add(func() bool {
+		for range min(rest.len(), stepLines) {
+			if e := rest.first(); e != nil && !e.restored {
+				p.store.change(e, p.now(), func() { e.version.Time += by.Microseconds() })
+				p.intake.stored(e)
+			}
+			rest.skip()
+		}
+		return rest.len() == 0
+	})
 }
 
 // heardWrite takes a direct propagation, and lets it go on.

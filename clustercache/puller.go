@@ -176,7 +176,7 @@ func (p *puller) nextSpans(job *pull) (spans []span) {
 			continue
 		}
 		if s.depth > 0 || job.since > 0 {
-			scanned += p.store.residues[s.residue].replicated
+			scanned += p.store.effort(s, job.since)
 		}
 		if spans = append(spans, s); len(spans) == maxClaims || scanned > scanLines {
 			break

@@ -45,7 +45,7 @@ func (r *responder) examine(m *probe, reply *findings) (differing residues) {
 		if reply.owned.Has(c.residue) {
 			reply.sure = reply.sure && r.layout.sure.Has(c.residue)
 			if c.depth > 0 || m.since > 0 || r.store.residues[c.residue].digest != c.digest {
-				scanned += r.store.residues[c.residue].replicated
+				scanned += r.store.effort(c.span, m.since)
 				d, differs := r.describe(c, m.since)
 				if d.claim = i; len(d.children)+len(d.stamps) > 0 {
 					if room -= d.encodedSize(); room < 0 {

@@ -38,7 +38,7 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 		r.populated = true
 		r.clock.last = max(r.clock.last, e.version.Time)
 		if r.store.put(e, r.now()); e.unheard {
-			r.propagator.enqueue(id, false)
+			r.propagator.enqueue(e)
 		}
 	}
 }
@@ -55,16 +55,13 @@ func (r *restorer) jumped(by time.Duration) {
 	if !r.restored || r.metAt != 0 && r.now() > r.metAt+downtimeFor {
 		return
 	}
-	var restored []*entry
-	for residue := range consistenthash.Residues {
-		for e := range r.store.in(uint8(residue)) {
+	rest := everything()
+	r.afterJump.add(func() bool {
+		return r.store.visit(&rest, func(e *entry) {
 			// A write from before this node ever knew the date says nothing about the jump.
 			if e.restored && !(e.version.Time < unsetClock && by > 365*24*time.Hour) {
-				restored = append(restored, e)
+				r.store.change(e, r.now(), func() { e.expires, e.keep = e.expires-by, e.keep-by })
 			}
-		}
-	}
-	for _, e := range restored {
-		r.store.change(e, r.now(), func() { e.expires, e.keep = e.expires-by, e.keep-by })
-	}
+		})
+	})
 }

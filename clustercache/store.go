@@ -1,7 +1,6 @@
 package clustercache
 
 import (
-	"iter"
 	"time"
 
 	"github.com/cellcache/cellcache/consistenthash"
@@ -13,7 +12,7 @@ type store struct {
 	index    map[keyID]*entry
 	lru      list // least recently used first; without ghosts and protected entries
 	ghosts   list
-	residues [consistenthash.Residues]residue
+	residues [consistenthash.Residues]branch
 	wheel    map[int64]*list // by the second of their deadline
 	swept    int64           // the seconds before this are empty
 
@@ -27,12 +26,6 @@ type store struct {
 	// evicted is the time of the newest version ever evicted. Repair offers a
 	// full store nothing older, so evicted lines do not come back.
 	evicted int64
-}
-
-type residue struct {
-	entries    list
-	digest     uint32
-	replicated int
 }
 
 func newStore(limit int64) *store {
@@ -55,8 +48,6 @@ func (s *store) find(key string, now time.Duration) *entry {
 	}
 	return nil
 }
-
-func (s *store) in(r uint8) iter.Seq[*entry] { return s.residues[r].entries.all(byResidue) }
 
 func (s *store) digest(set consistenthash.Set) (digest uint32) {
 	for r := range set.All() {
@@ -100,12 +91,13 @@ func (s *store) fits(cost int64, old *entry) bool {
 
 // put replaces the entry of e's id, and evicts what it must. e has to fit.
 func (s *store) put(e *entry, now time.Duration) {
+	limit := max(s.limit, s.bytes) // after the limit was lowered, the size guard does the rest
 	if old := s.index[e.id]; old != nil {
 		s.remove(old)
 	}
 	e.usedAt = now
 	s.age(e, now)
-	for s.bytes+e.cost() > s.limit && s.evict() {
+	for s.bytes+e.cost() > limit && s.evict() {
 	}
 	s.index[e.id] = e
 	s.link(e)
@@ -163,10 +155,14 @@ func (s *store) evict() bool {
 
 // expire ages up to limit entries whose deadline has passed, and reports whether that was all.
 func (s *store) expire(now time.Duration, limit int) bool {
+	early := 0 // entries that are due later in this second; those behind them can wait
 	for second := int64(now / time.Second); ; s.swept++ {
 		if due := s.wheel[s.swept]; due != nil {
 			for e := range due.all(byDeadline) {
 				if e.deadline() > now {
+					if early++; early > scanLines {
+						return true
+					}
 					continue
 				}
 				if limit--; limit < 0 {
@@ -186,7 +182,7 @@ func (s *store) link(e *entry) {
 	if l := s.useList(e); l != nil {
 		l.push(byUse, e)
 	}
-	s.residues[e.residue].entries.push(byResidue, e)
+	s.residues[e.residue].add(e, 0)
 	second := int64(e.deadline() / time.Second)
 	if s.wheel[second] == nil {
 		s.wheel[second] = &list{}
@@ -199,7 +195,7 @@ func (s *store) unlink(e *entry) {
 	if l := s.useList(e); l != nil {
 		l.remove(byUse, e)
 	}
-	s.residues[e.residue].entries.remove(byResidue, e)
+	s.residues[e.residue].remove(e, 0)
 	second := int64(e.deadline() / time.Second)
 	due := s.wheel[second]
 	if due.remove(byDeadline, e); due.first == nil {
@@ -239,7 +235,7 @@ func (s *store) useList(e *entry) *list {
 
 // account adds e to the sums, or takes it off if sign is -1.
 func (s *store) account(e *entry, sign int) {
-	cost, r := int64(sign)*e.cost(), &s.residues[e.residue]
+	cost := int64(sign) * e.cost()
 	s.bytes += cost
 	s.protected[e.protection] += cost
 	if e.state == ghost {
@@ -250,11 +246,5 @@ func (s *store) account(e *entry, sign int) {
 	}
 	if e.scope == Local {
 		s.locals += sign
-	}
-	if e.replicated() {
-		r.replicated += sign
-	}
-	if e.compared() {
-		r.digest ^= e.digest()
 	}
 }

@@ -20,8 +20,8 @@ type streamer struct {
 type stream struct {
 	session  sessionID
 	cluster  psmw.ID
-	residues residues  // not yet begun
-	ids      []keyID   // of the residue that is being sent
+	rest     cursor    // not yet begun
+	ids      []keyID   // begun, and still to send
 	bundles  [][]keyID // what each one held, in case it is missed
 	again    []int
 	inFlight int
@@ -79,7 +79,7 @@ func (s *streamer) heardStart(msg psmw.Message, m *start) {
 		}
 		s.streams = slices.Delete(s.streams, i, i+1)
 	}
-	s.streams = append(s.streams, &stream{session: m.session, cluster: msg.Cluster, residues: m.residues})
+	s.streams = append(s.streams, &stream{session: m.session, cluster: msg.Cluster, rest: cursor{residues: m.residues}})
 	s.pump()
 }
 
@@ -140,12 +140,10 @@ func (s *streamer) nextBundle(st *stream) *bundle {
 	for {
 		taken := s.bundle(&m.lines, st.ids)
 		held, st.ids = append(held, st.ids[:taken]...), st.ids[taken:]
-		if len(st.ids) > 0 || st.residues.Empty() {
+		if len(st.ids) > 0 || st.rest.done() {
 			break
 		}
-		r := first(st.residues)
-		st.residues = st.residues.Without(r)
-		for e := range s.store.in(r) {
+		for _, e := range s.store.scan(&st.rest) {
 			if e.replicated() {
 				st.ids = append(st.ids, e.id)
 			}

@@ -1,6 +1,7 @@
 package clustercache
 
 import (
+	"github.com/cellcache/cellcache/consistenthash"
 	"github.com/cellcache/cellcache/internal/wire"
 	"github.com/cellcache/cellcache/psmw"
 )
@@ -95,12 +96,16 @@ func (m *answer) read(r *wire.Reader) {
 	}
 }
 
-// A cursor is what is left of a listing: these residues, and of the first only
+// A cursor is what is left of a walk: these residues, and of the first only
 // the ids from a given one up.
 type cursor struct {
 	residues residues
 	from     keyID
 }
+
+func everything() cursor { return cursor{residues: consistenthash.Everything()} }
+
+func (c cursor) done() bool { return c.residues.Empty() }
 
 func (c cursor) append(b []byte) []byte { return wire.U64(appendSet(b, c.residues), c.from) }
 

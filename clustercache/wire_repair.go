@@ -47,8 +47,8 @@ const (
 
 func (s span) holds(id keyID) bool { return uint64(id)>>(64-4*s.depth) == uint64(s.prefix) }
 
-// branch is the index of the child that holds id.
-func (s span) branch(id keyID) int { return int(uint64(id) >> (60 - 4*s.depth) % fanOut) }
+// start is the least id that the span holds.
+func (s span) start() keyID { return keyID(s.prefix) << (64 - 4*s.depth) }
 
 func (s span) child(i int) span { return span{s.residue, s.depth + 1, s.prefix*fanOut + uint32(i)} }
 

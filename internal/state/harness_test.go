@@ -89,13 +89,14 @@ func (n *node) RecordsOf(key string) []clustercache.Record {
 
 func (n *node) OnStore(fn func(clustercache.Record)) { n.stored = fn }
 
-func (n *node) Records(residue uint8) (records []clustercache.Record) {
+// Records takes two steps: keys of even length, and then the others.
+func (n *node) Records(residue uint8, from uint64) (records []clustercache.Record, next uint64) {
 	for key := range n.store[residue] {
-		if r, ok := n.Peek(key); ok {
+		if r, ok := n.Peek(key); ok && uint64(len(key)%2) == from {
 			records = append(records, r)
 		}
 	}
-	return records
+	return records, 1 - from
 }
 
 func (n *node) Restore(records []clustercache.Record, savedAt int64, downtime time.Duration) {

@@ -2,6 +2,7 @@ package state
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -170,6 +171,20 @@ func (m *mirror) fetch(read func() []clustercache.Record) (held map[slot]record,
 	return held, age, err
 }
 
+// fetchResidue is fetch for one residue, in as many callbacks as its size needs.
+func (m *mirror) fetchResidue(residue uint8) (map[slot]record, time.Duration, error) {
+	all, from := map[slot]record{}, uint64(0)
+	for {
+		held, age, err := m.fetch(func() (records []clustercache.Record) {
+			records, from = m.cache.Records(residue, from)
+			return records
+		})
+		if maps.Copy(all, held); err != nil || from == 0 {
+			return all, age, err
+		}
+	}
+}
+
 // sweep makes the whole file match the store, and writes only the differences.
 // It calls pause whenever another commit may come in between.
 func (m *mirror) sweep(pause func()) (failure error) {
@@ -217,7 +232,7 @@ func (m *mirror) commitOrShrink(c changes) error {
 
 // compareResidue adds to c the differences in one residue, and returns its size.
 func (m *mirror) compareResidue(residue uint8, c *changes) (size int, err error) {
-	held, age, err := m.fetch(func() []clustercache.Record { return m.cache.Records(residue) })
+	held, age, err := m.fetchResidue(residue)
 	if err != nil {
 		return 0, err
 	}

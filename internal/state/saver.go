@@ -36,7 +36,7 @@ type Loop interface {
 // Cache is what a Saver needs of a [clustercache.Cache].
 type Cache interface {
 	RecordsOf(key string) []clustercache.Record
-	Records(residue uint8) []clustercache.Record
+	Records(residue uint8, from uint64) (records []clustercache.Record, next uint64)
 	OnStore(func(clustercache.Record))
 	Clock() int64
 	Restore(records []clustercache.Record, savedAt int64, downtime time.Duration)
