@@ -145,7 +145,8 @@ func (a *assembler) heardFragment(m *fragment) {
 		a.counters.Malformed++
 		return
 	}
-	if !job.got[m.index] {
+	fresh := !job.got[m.index]
+	if fresh {
 		copy(piece, m.data)
 		job.got[m.index] = true
 		job.left--
@@ -154,10 +155,10 @@ func (a *assembler) heardFragment(m *fragment) {
 	switch {
 	case job.left == 0:
 		a.complete(job)
-	case m.index == job.lastWant:
+	case m.index == job.lastWant && fresh:
 		a.ask(job)
 	default: // more is coming, for us or for another
-		wait := 12 * a.hop(job.from.via)
+		wait := 32 * a.hop(job.from.via)
 		job.call.timer.Reset(wait + gea.Jitter(a.loop, wait))
 	}
 }

@@ -197,6 +197,8 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	lasting := difference == d.difference
 	if !lasting {
 		d.tried = 0
+		d.pause = min(d.pause, fullPause)
+		d.notBefore = min(d.notBefore, a.now()+d.pause)
 	} else if d.tried == 0 && !full {
 		d.pause, d.notBefore = 0, 0
 	}
@@ -208,9 +210,8 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	if full {
 		limit = fullPause
 	}
-	if d.tried++; d.tried > 4 || full && d.tried > 1 { // repair cannot end it
-		limit = time.Hour
-		d.pause *= 2
+	if d.tried++; d.tried > 4 || full && lasting { // repair cannot end it
+		limit, d.pause = time.Hour, max(2*d.pause, 5*fullPause)
 	}
 	d.notBefore = a.now() + d.pause
 	d.pause = min(max(2*d.pause, auditEvery/2), limit)

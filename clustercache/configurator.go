@@ -46,7 +46,7 @@ func (c *configurator) clustersChanged() {
 		c.planner.stop()
 		c.planner = nil
 	}
-	_, lost := c.layout.settle(c.now())
+	_, lost := c.layout.settle(c.store.occupied(c.layout.owned), c.now())
 	c.handOver.lost(lost)
 }
 
@@ -92,7 +92,7 @@ func (c *configurator) install(v *view, m *planPush) {
 	joined, had := !v.planned(), v.owned
 	v.plan, v.version, v.bucket, v.owned = m.plan, m.version, bucket, m.plan.Set(bucket)
 	c.log.Debug("new plan", "head", v.Head, "buckets", len(m.plan.Owners), "bucket", bucket)
-	gained, lost := c.layout.settle(c.now())
+	gained, lost := c.layout.settle(c.store.occupied(c.layout.owned), c.now())
 
 	// What we owned in another cluster needs only a comparison, unless we have nothing of it.
 	kept := v.owned.Minus(had).Minus(gained)

@@ -2,17 +2,19 @@ package clustercache
 
 import (
 	"slices"
+	"time"
 
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/psmw"
 )
 
-// feeder sends the fragments that others need. They go as bulk, a few at a
+// feeder sends the fragments that others need. They go as bulk, one at a
 // time, so that a large value does not hold up small ones.
 type feeder struct {
 	*env
-	feeds []*feed // served round robin
-	timer gea.Timer
+	feeds   []*feed // served round robin
+	timer   gea.Timer
+	sending bool
 }
 
 // A feed is the fragments of one value that one cluster has asked for.
@@ -54,11 +56,7 @@ func (f *feeder) heardNeed(msg psmw.Message, m *need) {
 }
 
 func (f *feeder) pump() {
-	for len(f.feeds) > 0 {
-		if f.cell.Congested(psmw.Bulk) {
-			f.timer.Reset(f.cell.Slot())
-			return
-		}
+	for len(f.feeds) > 0 && !f.sending && !f.timer.Pending() {
 		one := f.feeds[0]
 		f.feeds = slices.Delete(f.feeds, 0, 1)
 		e := f.store.get(one.id)
@@ -66,7 +64,15 @@ func (f *feeder) pump() {
 			continue
 		}
 		at := one.indexes[0] * fragmentSize
-		f.send(one.to, psmw.Bulk, &fragment{one.stamp, one.indexes[0], e.value[at:min(at+fragmentSize, len(e.value))]})
+		f.sending = true
+		f.sendThen(one.to, psmw.Bulk, &fragment{one.stamp, one.indexes[0], e.value[at:min(at+fragmentSize, len(e.value))]}, func() {
+			var pause time.Duration
+			if one.to.cluster != one.to.via { // or it would collide with the next, further down the path
+				pause = 3 * f.hop(one.to.via)
+			}
+			f.sending = false
+			f.timer.Reset(pause)
+		})
 		one.indexes = one.indexes[1:]
 		f.feeds = append(f.feeds, one)
 	}

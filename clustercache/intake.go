@@ -57,7 +57,7 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 		in.outlive(old, l.keep, r)
 		return false
 	}
-	wanted := old != nil || in.layout.owned.Has(r) && (src < fromCopy || l.Version.Time > in.store.floor())
+	wanted := old != nil || in.wants(&l, r, src)
 	if l.large() {
 		if wanted || in.watchers.await(l, src) {
 			in.assembler.begin(l, src, from)
@@ -77,6 +77,15 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 	in.assembler.overtaken(id, l)
 	in.watchers.tell(l, src)
 	return stored
+}
+
+// wants reports whether to store a line of which this node has no version.
+func (in *intake) wants(l *wireLine, r uint8, src source) bool {
+	if in.layout.owned.Has(r) {
+		return src < fromCopy || l.Version.Time > in.store.floor()
+	}
+	// Before the first plan, anybody may turn out to own it.
+	return src == fromWriter && !l.large() && (in.layout.owned.Empty() || in.layout.handingOver(in.now()).Has(r))
 }
 
 func (in *intake) put(l wireLine, id keyID, r uint8, old *entry) bool {

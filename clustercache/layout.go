@@ -62,7 +62,7 @@ type layout struct {
 	owned residues
 	// sure is the part of owned that is in sync, so that a missing key is not there.
 	sure residues
-	// former was sure and is no longer owned. Its lines are served until the
+	// former was sure and is no longer owned. It is kept current and served until the
 	// new owners have them, or until formerUntil.
 	former      residues
 	formerUntil time.Duration
@@ -105,7 +105,8 @@ func (l *layout) handingOver(now time.Duration) residues {
 }
 
 // settle recomputes what is owned from the views, and returns the difference.
-func (l *layout) settle(now time.Duration) (gained, lost residues) {
+// occupied is the residues in which this node has lines.
+func (l *layout) settle(occupied residues, now time.Duration) (gained, lost residues) {
 	var owned residues
 	for _, v := range l.views {
 		owned = owned.Union(v.owned)
@@ -114,7 +115,7 @@ func (l *layout) settle(now time.Duration) (gained, lost residues) {
 		owned = owned.Union(l.owned)
 	}
 	gained, lost = owned.Minus(l.owned), l.owned.Minus(owned)
-	l.former = l.handingOver(now).Union(lost.Intersect(l.sure)).Minus(owned)
+	l.former = l.handingOver(now).Union(lost.Intersect(l.sure).Intersect(occupied)).Minus(owned)
 	if !lost.Empty() {
 		l.formerUntil = now + handOverFor
 	}

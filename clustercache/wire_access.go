@@ -165,7 +165,7 @@ type need struct {
 
 const (
 	maxFragments = MaxValue / fragmentSize
-	needWindow   = 32 // fragments in one need
+	needWindow   = 16 // fragments in one need
 )
 
 func (*need) kind() kind { return kindNeed }

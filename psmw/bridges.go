@@ -44,11 +44,23 @@ func (b *bridges) step(now time.Duration) {
 	for _, l := range b.links {
 		// The far end has to hear that it is named.
 		if nb := b.n.neighbours.get(l.next); l.active && l.cluster > m.head && nb.cluster() == l.cluster {
-			if !slices.ContainsFunc(nb.hello.links, b.namesUs) {
+			if !slices.ContainsFunc(nb.hello.links, b.namesUs) || b.disowned(nb) {
 				b.n.beacons.ask(nb)
 			}
 		}
 	}
+}
+
+// disowned reports whether the far cluster has, since its end fell silent, told
+// of no link to ours. It may have noticed a failure before we could.
+func (b *bridges) disowned(end *neighbour) bool {
+	return slices.ContainsFunc(b.n.neighbours.all, func(nb *neighbour) bool {
+		if nb.cluster() != end.cluster() || nb.heardAt < end.heardAt+time.Second {
+			return false
+		}
+		_, linked := linkTo(nb.clusterLinks(), b.n.membership.head)
+		return !linked && len(nb.clusterLinks()) < maxEchoed
+	})
 }
 
 func (b *bridges) namesUs(l link) bool {
@@ -134,12 +146,8 @@ func (b *bridges) clusterLinks() []link {
 
 // redundant reports whether a third cluster has better links to ours and nb's.
 func (b *bridges) redundant(offer link, nb *neighbour) bool {
-	theirs := nb.hello.echoes
-	if nb.isHead() {
-		theirs = nb.hello.links
-	}
 	ours, limit := b.clusterLinks(), rankOf(b.n.membership.head, offer)
-	return slices.ContainsFunc(theirs, func(far link) bool {
+	return slices.ContainsFunc(nb.clusterLinks(), func(far link) bool {
 		near, shared := linkTo(ours, far.cluster)
 		return shared && rankOf(b.n.membership.head, near).below(limit) && rankOf(offer.cluster, far).below(limit)
 	})

@@ -123,7 +123,7 @@ func (m *membership) isRival(nb *neighbour, now time.Duration) bool {
 func (m *membership) strays(now time.Duration) (count int) {
 	reach := m.reach(now)
 	for _, nb := range m.n.neighbours.all {
-		if nb.isHead() && nb.hello.size() == 1 && nb.good() && nb.hello.reach < reach && now-nb.goodSince >= acquaintance && !nb.overdue(now) {
+		if nb.isHead() && nb.hello.size() == 1 && nb.good() && nb.hello.reach < reach && nb.heardAt-nb.goodSince >= acquaintance && !nb.overdue(now) {
 			count++
 		}
 	}
@@ -190,7 +190,7 @@ func (m *membership) movable(now time.Duration) bool {
 	return slices.ContainsFunc(m.n.neighbours.all, func(nb *neighbour) bool {
 		return nb.id != m.head && m.open(nb, size, now) && nb.inGood && (nb.outGood || nb.out == 0 && nb.failures == 0 && !m.isHead()) &&
 			cmp.Or(cmp.Compare(nb.hello.size(), size), cmp.Compare(nb.hello.reach, own.reach), cmp.Compare(nb.id, m.head)) > 0 &&
-			(now-m.since < youngFor || now-nb.goodSince >= acquaintance)
+			(now-m.since < youngFor || nb.heardAt-nb.goodSince >= acquaintance)
 	})
 }
 

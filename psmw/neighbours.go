@@ -56,6 +56,14 @@ func (nb *neighbour) cluster() ID {
 
 func (nb *neighbour) isHead() bool { return nb.cluster() == nb.id }
 
+// clusterLinks is what it has told of its cluster's links.
+func (nb *neighbour) clusterLinks() []link {
+	if nb.isHead() {
+		return nb.hello.links
+	}
+	return nb.hello.echoes
+}
+
 // overdue reports whether it has been silent for longer than loss explains.
 func (nb *neighbour) overdue(now time.Duration) bool {
 	beacons := min(1.2+1/nb.in(), 8)

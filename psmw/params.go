@@ -74,7 +74,6 @@ const (
 const (
 	seenFor     = 2 * maxAge
 	retainFor   = 10 * time.Second // five head beacons
-	adverts     = 4                // of each propagated message, in later frames
 	advertGap   = 100 * time.Millisecond
 	maxBackOff  = 250 * time.Millisecond // between repeats, at 6 Mbit/s and above
 	shareBurst  = 100 * time.Millisecond // how far a burst may run ahead of the air share

@@ -34,7 +34,18 @@ func (r *recovery) retain(it *item) {
 	if len(r.retained) == maxRetained {
 		r.retained = slices.Delete(r.retained, 0, 1)
 	}
-	r.retained = append(r.retained, retained{data: it.data, born: it.born, at: now, adverts: adverts, advertAt: now + advertGap})
+	r.retained = append(r.retained, retained{data: it.data, born: it.born, at: now, adverts: r.adverts(), advertAt: now + advertGap})
+}
+
+// adverts is in how many frames a message is named: more over a lossy link.
+func (r *recovery) adverts() int {
+	worst := 1.0
+	for _, nb := range r.n.neighbours.all {
+		if nb.watched {
+			worst = min(worst, nb.out)
+		}
+	}
+	return min(max(2, int((1-worst)*14)), 5)
 }
 
 func (r *recovery) find(t tag) *retained {

@@ -1,0 +1,87 @@
+package clustercache
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var epoch = time.Unix(0, 0)
+
+func TestWrongAndSteppingDatesChangeNeitherOrderNorLifetimes(t *testing.T) {
+	m := newMesh(t, 1)
+	for i, date := range []time.Time{epoch, today, today, today.Add(19 * 24 * time.Hour)} {
+		m.link(1, i, i+1)
+		m.bootAt(i, date)
+		if m.run(10 * time.Second); i == 0 {
+			m.nodes[0].setWith("early", "v", PutOptions{TTL: 5 * time.Minute})
+		}
+	}
+	for step, writer := range []int{3, 0, 2, 1, 2, 3, 0} {
+		m.nodes[2].loop.StepWall(time.Duration(step%3-1) * 1000 * time.Hour)
+		m.nodes[writer].set("k", fmt.Sprint(step))
+		m.run(10 * time.Second)
+		m.requireAllRead(map[string]string{"k": fmt.Sprint(step)})
+	}
+	for _, n := range m.up() {
+		l, err := n.read("early")
+		require.NoError(t, err)
+		assert.InDelta(t, 200, l.TTL.Seconds(), 0.5)
+	}
+}
+
+func TestNewWritesCountAfterAllNodesRestartAtOnce(t *testing.T) {
+	m := formed(t, "line:5", 0)
+	m.nodes[0].set("k", "old")
+	m.run(time.Second)
+	for i := range 4 { // the last keeps what it has seen of the others
+		m.bootAt(i, epoch)
+	}
+	m.run(15 * time.Second)
+	m.nodes[0].set("k", "new")
+	m.run(time.Second)
+	m.requireAllRead(map[string]string{"k": "new"})
+}
+
+func TestARebootedNodesFirstWriteBeatsItsOlderOneButNotALaterOne(t *testing.T) {
+	m := cell(t, 3)
+	m.nodes[2].set("mine", "old")
+	m.nodes[2].set("brief", "old")
+	m.run(time.Second)
+	m.link(0, 2, 0, 1)
+	n := m.bootAt(2, epoch)
+	n.set("mine", "new")
+	n.set("ours", "first")
+	n.setWith("brief", "new", PutOptions{TTL: time.Second})
+	m.run(30 * time.Second)
+	m.nodes[0].set("ours", "second")
+	m.run(30 * time.Second)
+	m.link(1, 2, 0, 1)
+	m.run(15 * time.Second)
+	m.requireAllRead(map[string]string{"mine": "new", "ours": "second", "brief": ""})
+}
+
+func TestRestoredLinesAreAgedByTheDowntimeThatTheMeshKnows(t *testing.T) {
+	m := cell(t, 2)
+	m.link(0, 0, 1)
+	m.run(time.Minute)
+	m.nodes[1].setWith("short", "v", PutOptions{TTL: 5 * time.Minute})
+	m.nodes[1].setWith("long", "v", PutOptions{TTL: time.Hour})
+	var records []Record
+	for r := range 256 {
+		records = append(records, m.nodes[1].Records(uint8(r))...)
+	}
+	savedAt := m.nodes[1].Clock()
+	m.kill(1)
+	m.run(10 * time.Minute)
+
+	m.link(1, 0, 1)
+	m.bootAt(1, epoch).Restore(records, savedAt, 0)
+	m.run(10 * time.Second)
+	m.requireAllRead(map[string]string{"short": "", "long": "v"})
+	l, _ := m.nodes[0].read("long")
+	assert.InDelta(t, 50*60-10, l.TTL.Seconds(), 1)
+}
