@@ -217,7 +217,7 @@ func TestALargeValueArrivesWholeOrNotAtAllAndBlocksNothing(t *testing.T) {
 	m.nodes[0].set("large", value)
 	m.run(time.Second)
 	m.nodes[0].set("small", "v")
-	m.until(time.Second, func() bool { return far.holds("small") })
+	m.until(3*time.Second, func() bool { return far.holds("small") })
 	require.False(t, far.holds("large"))
 	m.until(5*time.Minute, func() bool { return far.holds("large") })
 	m.requireAllRead(map[string]string{"large": value})

@@ -44,6 +44,8 @@ type dispute struct {
 	strikes    int
 	difference uint32
 	tried      int // repairs of this very difference
+	triedAt    time.Duration
+	lasted     bool // it was the same at the last audit
 	pause      time.Duration
 	notBefore  time.Duration
 }
@@ -127,14 +129,13 @@ func (a *auditor) publish(lastMoment bool) {
 	if v == nil || !v.planned() || known != nil && known[0].audit == a.audit {
 		return
 	}
-	s := sample{audit: a.audit}
+	s := sample{audit: a.audit, steady: true}
 	for _, ref := range a.buckets[:len(v.plan.Owners)] {
 		if ref.from == 0 || ref.version != uint16(v.version) || ref.audit != a.audit && !(lastMoment && ref.steady) {
 			return
 		}
-		s.digest, s.full = s.digest^ref.digest, s.full || ref.full
+		s.digest, s.full, s.steady = s.digest^ref.digest, s.full || ref.full, s.steady && ref.steady
 	}
-	s.steady = known != nil && known[0].digest == s.digest
 	a.heardCluster(a.self, s)
 }
 
@@ -178,6 +179,9 @@ func matching(a, b *history) (*sample, *sample) {
 	return nil, nil
 }
 
+// repairing notes a repair with a cluster that something else has begun.
+func (a *auditor) repairing(cluster psmw.ID) { a.disputes[cluster] = &dispute{triedAt: a.now()} }
+
 // disputed compares two samples, and reports whether it is time for a repair.
 // One difference alone may be a write in flight.
 func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
@@ -188,22 +192,24 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	}
 	d := a.disputes[with]
 	if d == nil {
-		d = &dispute{}
+		d = &dispute{triedAt: -auditLag}
 		a.disputes[with] = d
 	} else if d.audit == ours.audit {
 		return false
 	}
 	full, steady := ours.full || theirs.full, ours.steady && theirs.steady
-	lasting := difference == d.difference
+	lasting := difference == d.difference || full && steady // which full replica is compared varies
 	if !lasting {
 		d.tried = 0
 		d.pause = min(d.pause, fullPause)
 		d.notBefore = min(d.notBefore, a.now()+d.pause)
-	} else if d.tried == 0 && !full {
+	} else if !d.lasted && !full {
 		d.pause, d.notBefore = 0, 0
+	} else if !d.lasted {
+		d.notBefore = min(d.notBefore, d.triedAt+auditPause)
 	}
-	d.audit, d.difference = ours.audit, difference
-	if d.strikes++; d.strikes < 2 && !steady || a.now() < d.notBefore {
+	d.audit, d.difference, d.lasted = ours.audit, difference, lasting
+	if d.strikes++; d.strikes < 2 && !steady || a.now() < max(d.notBefore, d.triedAt+auditLag) {
 		return false
 	}
 	limit := auditPause
@@ -213,7 +219,7 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	if d.tried++; d.tried > 4 || full && lasting { // repair cannot end it
 		limit, d.pause = time.Hour, max(2*d.pause, 5*fullPause)
 	}
-	d.notBefore = a.now() + d.pause
+	d.triedAt, d.notBefore = a.now(), a.now()+d.pause
 	d.pause = min(max(2*d.pause, auditEvery/2), limit)
 	return true
 }

@@ -72,7 +72,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.responder = &responder{env: e, intake: c.intake, puller: c.puller}
 	c.repair = newRepair(e, c.puller)
 	c.auditor = newAuditor(e, c.repair)
-	c.greeter = &greeter{env: e, repair: c.repair, greeted: map[psmw.ID]bool{}}
+	c.greeter = &greeter{env: e, repair: c.repair, auditor: c.auditor, greeted: map[psmw.ID]bool{}}
 	c.propagator.spread = c.greeter.heard
 	c.syncer = newSyncer(e, c.intake, c.repair.synced)
 	c.streamer = newStreamer(e)

@@ -47,7 +47,7 @@ func (c *Cache) receive(msg psmw.Message) {
 		c.configurator.heardPlan(msg, m)
 	case *planWanted:
 		if planner != nil && msg.To == c.env.self {
-			planner.heardWanted(m)
+			planner.heardWanted(msg.Origin, m)
 		}
 	default:
 		c.receiveSync(msg, decoded)

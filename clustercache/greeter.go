@@ -14,6 +14,7 @@ import (
 type greeter struct {
 	*env
 	repair  *repair
+	auditor *auditor
 	periods [3]period // the latest in which anything was written, newest first
 	greeted map[psmw.ID]bool
 	home    psmw.ID
@@ -68,6 +69,7 @@ func (g *greeter) heardNote(from psmw.ID, fingerprint uint16) {
 	if g.populated && (fingerprint != g.fingerprint() || fingerprint == 0) {
 		m := &compare{cluster: cluster, urgent: true}
 		g.sendToAll(within(g.home), psmw.Prompt, m)
+		g.auditor.repairing(cluster)
 		g.repair.heardCompare(g.home, 0, m)
 	}
 }

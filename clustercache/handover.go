@@ -15,7 +15,8 @@ import (
 // confirms a write for a caller who waits.
 type handOver struct {
 	*env
-	call *call
+	call   *call
+	copies ownCopies
 
 	owed     residues // their lines are to be offered
 	written  residues // have versions that no owner has confirmed, and that most likely arrived
@@ -36,6 +37,8 @@ type confirmation struct {
 func newHandOver(e *env) *handOver {
 	h := &handOver{env: e}
 	h.call = newCall(e, h.step)
+	h.copies = ownCopies{env: e, unsettled: h.unsettled}
+	h.copies.timer = e.loop.NewTimer(h.copies.release)
 	return h
 }
 
@@ -52,7 +55,13 @@ func (h *handOver) wrote(e *entry, large bool) {
 		if h.holds(e.residue); large {
 			h.doubt()
 		}
+		h.copies.add(e)
 	}
+}
+
+// unsettled reports whether an entry has yet to be offered to an owner.
+func (h *handOver) unsettled(e *entry) bool {
+	return h.owed.Union(h.working).Has(e.residue) || slices.ContainsFunc(h.confirms, func(c *confirmation) bool { return c.id == e.id })
 }
 
 // holds notes a new version in a residue that this node does not own.

@@ -31,19 +31,20 @@ const (
 
 // Bounds of the tables, each with what gives way.
 const (
-	maxOutbox     = 4096 // the writer is told to wait
-	maxQueries    = 1024 // keys being asked for, and readers of each; the reader is told to wait
-	maxAnswers    = 256  // the new answer; the asker repeats
-	maxListings   = 16   // the caller is told to wait
-	maxConfirms   = 4096 // the caller is told to wait
-	maxHits       = 76   // one message; the new hit, which only costs LRU accuracy
-	maxSeenHits   = 4096 // the oldest
-	maxTold       = 4096 // the oldest; a watcher may then see a change twice
-	maxStreams    = 4    // the oldest finished session, or else the new one
-	maxPulls      = 128  // the new pull; the next audit asks again
-	maxAssemblies = 1024 // the new value; repair brings it later
-	maxFeeds      = 16   // the new request for fragments; the asker repeats
-	maxRivalPlans = 16   // the newest earlier plan that members report
+	maxOutbox     = 4096  // the writer is told to wait
+	maxQueries    = 1024  // keys being asked for, and readers of each; the reader is told to wait
+	maxAnswers    = 256   // the new answer; the asker repeats
+	maxListings   = 16    // the caller is told to wait
+	maxConfirms   = 4096  // the caller is told to wait
+	maxHits       = 76    // one message; the new hit, which only costs LRU accuracy
+	maxSeenHits   = 4096  // the oldest
+	maxTold       = 4096  // the oldest; a watcher may then see a change twice
+	maxStreams    = 4     // the oldest finished session, or else the new one
+	maxPulls      = 128   // the new pull; the next audit asks again
+	maxAssemblies = 1024  // the new value; repair brings it later
+	maxFeeds      = 16    // the new request for fragments; the asker repeats
+	maxOwnCopies  = 16384 // the new one, which then stays until it expires or is evicted
+	maxRivalPlans = 16    // the newest earlier plan that members report
 )
 
 // The store.
@@ -72,6 +73,7 @@ const (
 	doubtFor     = 600 * time.Millisecond // an answer from a node that is not in sync waits for a better one
 	handOverFor  = time.Minute            // a former owner's answers count for this long at most
 	offerAfter   = 2 * time.Second        // new owners get this long for their session
+	ownCopyFor   = 30 * time.Second       // longer than a head takes to miss a dead owner
 	flushEvery   = 10 * time.Second       // queued hits
 	flushBudget  = 4                      // messages in one flush
 )
@@ -88,6 +90,7 @@ const (
 	runningPulls = 2                // so that one poor link does not hold up the others
 	requestTries = 10               // of any request to one owner
 	wasteRate    = 25               // bytes a second that full stores may spend on comparing everything
+	auditLag     = 18 * time.Second // until the samples that are compared show what a repair did
 	auditPause   = 40 * time.Second // at most, between repairs of a lasting difference
 	fullPause    = 2 * time.Minute  // the same where a store is full, and a difference is normal
 )

@@ -139,13 +139,13 @@ func (p *planner) publish(next plan) {
 	p.cell.Announce()
 }
 
-func (p *planner) heardWanted(m *planWanted) {
+func (p *planner) heardWanted(asker psmw.ID, m *planWanted) {
 	switch {
 	case p.remember(m.earlier):
 		p.changed()
 	case len(m.earlier.Owners) == 0 && p.view.planned() && !p.pushing:
 		p.pushing = true // one push serves all who ask meanwhile
-		p.sendThen(within(p.self), psmw.Prompt, &planPush{p.view.version, p.view.plan}, func() {
+		p.sendThen(within(p.self).towards(asker), psmw.Prompt, &planPush{p.view.version, p.view.plan}, func() {
 			p.pushing = false
 			p.cell.Announce()
 		})

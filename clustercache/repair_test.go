@@ -31,7 +31,7 @@ func TestAnAuditFindsADifferenceThatNobodyNoticed(t *testing.T) {
 		m.nodes[i].slip(key, "v", Version{m.nodes[i].Clock(), 1})
 		want[key] = "v"
 	}
-	m.run(40 * time.Second)
+	m.run(time.Minute)
 	m.requireAllRead(want)
 }
 

@@ -118,7 +118,12 @@ func (c *carrier) nextHop(d *data) ID {
 	if l, ok := linkTo(n.bridges.links, d.cluster); ok && l.active {
 		return l.next
 	}
-	if via, ok := n.cluster(d.via); ok && d.id.origin == n.id && slices.Contains(via.Adjacent, d.cluster) {
+	if via, ok := n.cluster(d.via); ok && d.id.origin == n.id && d.via != n.id && slices.Contains(via.Adjacent, d.cluster) {
+		if l, ok := linkTo(n.neighbours.get(d.via).hello.links, d.cluster); ok && n.params.Overhear && d.class != realTime {
+			if end := n.neighbours.get(l.next); end != nil && end.good() && end.cluster() == d.via && !end.suspect && !end.overdue(n.loop.Now()) {
+				return end.id // past the head
+			}
+		}
 		return d.via
 	}
 	return 0

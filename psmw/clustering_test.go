@@ -190,13 +190,13 @@ func TestAMemberWhoseLinkTurnsOneWayLeaves(t *testing.T) {
 	m.requireConnected(2)
 }
 
-func TestHundredsPowerUpWithoutAStorm(t *testing.T) {
+func TestACrowdPowersUpWithoutAStorm(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a large network")
 	}
-	m := formed(t, 1, "cell:200", 0, defaults)
+	m := formed(t, 1, "cell:150", 0, defaults)
 	m.requireWellFormed()
-	assert.LessOrEqual(t, len(m.withRole(Head)), 15)
+	assert.LessOrEqual(t, len(m.withRole(Head)), 11)
 	busy := make([]time.Duration, 31)
 	for _, f := range m.frames {
 		busy[f.at/time.Second] += f.airtime

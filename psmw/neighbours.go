@@ -99,6 +99,7 @@ func (nb *neighbour) count(seq uint16, now time.Duration) (newest, duplicate boo
 		// left counts as seeking, and comes back with any number.
 		ahead = min(ahead, 8)
 	}
+	ahead = min(ahead, 32) // more is a restart or a jam, and no measure of the link
 	nb.heardAt, nb.suspect = now, false
 	nb.got++
 	nb.expected += float64(ahead)

@@ -132,11 +132,12 @@ func (n *Node) Suspect(id ID) {
 func (n *Node) Leave() { n.sender.farewell() }
 
 // reviewSoon has the node's place looked at again, once for all that happens
-// in this instant.
+// in this instant, or in a crowd for all of the next moment.
 func (n *Node) reviewSoon() {
-	if now := n.loop.Now(); n.reviewAt > now {
-		n.reviewAt = now
-		n.reviewer.Reset(0)
+	wait := time.Duration(max(len(n.neighbours.all)-2*MaxClients, 0)) * time.Millisecond / 2
+	if at := n.loop.Now() + wait; n.reviewAt > at {
+		n.reviewAt = at
+		n.reviewer.Reset(wait)
 	}
 }
 

@@ -283,10 +283,10 @@ func (q *queue) giveUp(it *item, all bool) {
 			return false
 		}
 		it.missing = append(it.missing, a.id)
-		if nb := q.n.neighbours.get(a.id); nb != nil && nb.watched {
+		if nb := q.n.neighbours.get(a.id); nb != nil {
 			nb.suspect = q.n.loop.Now()-nb.heardAt > askEvery
-			q.n.beacons.ask(nb)
 		}
+		q.n.Suspect(a.id)
 		return true
 	})
 }

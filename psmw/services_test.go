@@ -53,7 +53,7 @@ func TestABroadcastReachesAnAdjacentClusterOverABridge(t *testing.T) {
 	m.link(1, 2, 4)
 	m.run(20 * time.Second)
 	require.NoError(t, m.nodes[1].Broadcast(text(m.nodes[3].id, "x")))
-	assert.Equal(t, []int{1, 0, 2, 4, 3}, m.carriers(m.during(time.Second)))
+	assert.Equal(t, []int{1, 2, 4, 3}, m.carriers(m.during(time.Second)))
 	assert.Equal(t, []int{3, 4, 5}, m.receivers("x"))
 	assert.ErrorIs(t, m.nodes[1].Broadcast(text(12345, "x")), ErrNoRoute)
 }
