@@ -170,7 +170,7 @@ func (p *puller) probe(job *pull, v *view) {
 // nextSpans stays with the last owner while there is anything to ask it.
 func (p *puller) nextSpans(job *pull) (spans []span) {
 	stay := slices.ContainsFunc(job.spans, func(s span) bool { return job.owned.Has(s.residue) })
-	scanned := 0
+	scanned, weight := 0, 0
 	for _, s := range job.spans {
 		if stay && !job.owned.Has(s.residue) {
 			continue
@@ -178,7 +178,10 @@ func (p *puller) nextSpans(job *pull) (spans []span) {
 		if s.depth > 0 || job.since > 0 {
 			scanned += p.store.effort(s, job.since)
 		}
-		if spans = append(spans, s); len(spans) == maxClaims || scanned > scanLines {
+		if weight += 1 + min(int(s.depth), 1); weight > maxClaims {
+			break
+		}
+		if spans = append(spans, s); scanned > scanLines {
 			break
 		}
 	}

@@ -77,7 +77,7 @@ func TestTheLargestMessagesFitAPacket(t *testing.T) {
 	e.value = make([]byte, maxLine-lineFields-len(e.key)-len(e.meta))
 	line, hits := wireLineOf(e, 0), make(hitList, maxHits)
 	require.False(t, line.large())
-	deep := make([]claim, maxClaims)
+	deep := make([]claim, maxClaims/2)
 	for i := range deep {
 		deep[i] = claim{span{0, maxDepth, 1<<28 - 1}, 1}
 	}

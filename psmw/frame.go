@@ -23,7 +23,7 @@ var errOtherVersion = errors.New("frame of another format version")
 type header struct {
 	sender  ID
 	seq     uint16  // counts the sender's frames, so that gaps measure the link
-	backlog bool    // the sender has more than a frame waiting
+	backlog bool    // the sender has more than two frames waiting
 	covered bool    // it gets spreading messages from several sides, and need not confirm them
 	load    float64 // how busy the channel is around the sender
 }

@@ -19,6 +19,7 @@ type item struct {
 	data
 	born       time.Duration // when its age was zero, on our clock
 	readyAt    time.Duration
+	sentAt     time.Duration
 	sends      int
 	audience   bool // it must be sent once even if nobody is awaited
 	owesAnswer bool // the previous hop waits to hear it sent on, or an ack
@@ -133,6 +134,18 @@ func (q *queue) backlog(relayedOnly bool) (bytes int) {
 	return bytes
 }
 
+// unfinished is the bytes of all messages, those that await an answer included.
+func (q *queue) unfinished() (bytes int) {
+	for _, items := range q.items {
+		for _, it := range items {
+			if !it.finished() && (it.sends > 0 || it.readyAt <= q.n.loop.Now()) {
+				bytes += it.size()
+			}
+		}
+	}
+	return bytes
+}
+
 // urgentAt is when a real-time message may next go, or an ack for one. Those
 // ignore the gaps that best effort leaves.
 func (q *queue) urgentAt() time.Duration {
@@ -173,7 +186,9 @@ func (q *queue) fill(f *builder, reserve int, bestEffort bool) {
 			return
 		}
 		for _, it := range q.items[class] {
-			if it.readyAt > now || it.finished() || q.n.poller.holds(it) {
+			// Backing off is for contention. In its own slot a client repeats at once.
+			overdue := q.n.poller.slot.head != 0 && it.sends > 0 && it.sends < 6 && now > it.sentAt+3*q.n.Slot()
+			if it.readyAt > now && !overdue || it.finished() || q.n.poller.holds(it) {
 				continue
 			}
 			if !q.send(f, it, reserve, now) {
@@ -204,7 +219,7 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	if len(d.listed) > 0 {
 		n.load.sent(it.sends > 0)
 	}
-	it.sends++
+	it.sends, it.sentAt = it.sends+1, now
 	it.audience, it.owesAnswer = false, false
 	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })
 	it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool { return a.trusted })

@@ -89,7 +89,7 @@ func (s *sender) interject() {
 func (s *sender) send() {
 	n, now := s.n, s.n.loop.Now()
 	s.seq++
-	backlog := n.queue.backlog(false) > radio.MaxFrame
+	backlog := n.queue.unfinished() > 2*radio.MaxFrame
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, load: n.load.measured(now)})
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
 	s.clearAt = s.freeAt
