@@ -145,6 +145,9 @@ func (c *carrier) heard(from ID, d *data, lag time.Duration) {
 		}
 	case d.cluster == 0 || from == d.cluster: // the last hop
 		if listed {
+			if d.mode == modeCast && d.class != realTime {
+				lag += n.Slot() / 2 // so that it can ride with the reply
+			}
 			n.queue.ack(t, lag+time.Duration(turn)*n.air.turn(ackFrame), d.mode)
 		}
 		if listed || d.cluster == 0 || n.memberOf(d.cluster) {

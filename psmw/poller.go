@@ -23,6 +23,7 @@ type poller struct {
 	waiting    bool          // for its answer
 	nextAt     time.Duration // the start of our next slot
 	roundAt    time.Duration // the start of this round
+	calledAt   time.Duration // the last roll call
 	polled     bool          // the frame being built has a poll
 	room       time.Duration // what it leaves for answers to its real-time messages, in place of a poll
 	turn       ID            // the client that the round robin has reached
@@ -39,6 +40,11 @@ type poller struct {
 		realTimeOnly bool
 	}
 }
+
+const (
+	silentPolls    = 3 // after which a client's backlog is forgotten
+	rollCallRounds = 3
+)
 
 type backlogged struct {
 	id     ID
@@ -159,6 +165,7 @@ func (p *poller) fill(f *builder) {
 	if p.waiting {
 		p.unanswered()
 	}
+	p.rollCall(now)
 	behind := !n.params.AlwaysPoll && n.queue.backlog(true) > 2*radio.MaxFrame
 	q := poll{client: p.nextClient(behind), busy: len(p.backlogged) > 0, realTimeOnly: behind}
 	overdue := n.reservations.longestUnpolled(now - n.Round(n.id)/extraPolls)
@@ -179,10 +186,27 @@ func (p *poller) fill(f *builder) {
 	p.last, p.polled, p.extra = q.client, true, extra
 }
 
+// rollCall gives every client a slot now and then in a long polled period. One
+// that is hidden from the others might never get a word in.
+func (p *poller) rollCall(now time.Duration) {
+	if len(p.backlogged) < 2 {
+		p.calledAt = now
+	}
+	if now-p.calledAt < rollCallRounds*p.n.Round(p.n.id) {
+		return
+	}
+	p.calledAt = now
+	for _, id := range p.n.membership.clients {
+		if !slices.ContainsFunc(p.backlogged, func(b backlogged) bool { return b.id == id }) {
+			p.backlogged = append(p.backlogged, backlogged{id: id, silent: silentPolls - 1})
+		}
+	}
+}
+
 func (p *poller) unanswered() {
 	p.waiting = false
 	if i := slices.IndexFunc(p.backlogged, func(b backlogged) bool { return b.id == p.last }); i >= 0 {
-		if p.backlogged[i].silent++; p.backlogged[i].silent >= 3 {
+		if p.backlogged[i].silent++; p.backlogged[i].silent >= silentPolls {
 			p.backlogged = slices.Delete(p.backlogged, i, i+1)
 		}
 	}
