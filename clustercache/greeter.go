@@ -58,11 +58,11 @@ func (g *greeter) clustersChanged() {
 	g.home = home
 }
 
-// heardNote has our cluster pull from the one behind a new link, unless both
-// are known to have heard the same. The other end does likewise.
+// heardNote has our cluster compare with the one behind a new link, unless both
+// are known to have heard the same. The cluster with the lower id does this.
 func (g *greeter) heardNote(from psmw.ID, fingerprint uint16) {
 	cluster := g.cell.CrossingTo(from)
-	if cluster == 0 || g.greeted[cluster] || g.layout.home() == nil || !g.params.Repair {
+	if cluster <= g.home || g.greeted[cluster] || g.layout.home() == nil || !g.params.Repair {
 		return
 	}
 	g.greeted[cluster] = true

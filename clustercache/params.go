@@ -41,6 +41,7 @@ const (
 	maxTold       = 4096  // the oldest; a watcher may then see a change twice
 	maxStreams    = 4     // the oldest finished session, or else the new one
 	maxPulls      = 128   // the new pull; the next audit asks again
+	maxLeaves     = 1024  // spans of one pull; beyond that it compares whole residues
 	maxAssemblies = 1024  // the new value; repair brings it later
 	maxFeeds      = 16    // the new request for fragments; the asker repeats
 	maxOwnCopies  = 16384 // the new one, which then stays until it expires or is evicted

@@ -12,10 +12,11 @@ import (
 type pullOrder struct {
 	from     route // with no addressee, the owners of that cluster
 	residues residues
-	mutual   bool // the other side shall pull from us as well
-	fresh    bool // what it brings may be new to this cluster
-	routine  bool // it may leave out what full stores have evicted
-	last     bool // it is not tried again
+	leaves   []span // if set, only these parts of the residues differ
+	mutual   bool   // the other side shall pull from us as well
+	fresh    bool   // what it brings may be new to this cluster
+	routine  bool   // it may leave out what full stores have evicted
+	last     bool   // it is not tried again
 	done     func(outcome)
 }
 
@@ -68,7 +69,12 @@ func (job *pull) look(set residues) {
 
 func (p *puller) add(o pullOrder) {
 	for _, queued := range p.pulls {
-		if queued.call == nil && queued.from == o.from && queued.done == nil {
+		if !o.residues.Empty() && queued.call == nil && queued.from == o.from && queued.done == nil {
+			if queued.leaves == nil || o.leaves == nil || len(queued.leaves) > maxLeaves {
+				queued.leaves = nil
+			} else {
+				queued.leaves = append(queued.leaves, o.leaves...)
+			}
 			queued.residues, queued.done = queued.residues.Union(o.residues), o.done
 			queued.mutual, queued.fresh = queued.mutual || o.mutual, queued.fresh || o.fresh
 			queued.routine = queued.routine && o.routine
@@ -102,7 +108,9 @@ func (p *puller) schedule() {
 		if job.thrifty = job.routine && p.now() < p.thoroughAt; job.thrifty {
 			job.since = p.store.floor()
 		}
-		if job.unseen = job.residues.Intersect(p.layout.owned); job.from.to != 0 { // known to differ
+		if job.unseen = job.residues.Intersect(p.layout.owned); job.leaves != nil {
+			job.spans, job.unseen = slices.Clone(job.leaves), residues{}
+		} else if job.from.to != 0 { // known to differ
 			job.look(job.unseen)
 		}
 		job.call = newCall(p.env, func() { p.step(job) })
@@ -239,7 +247,7 @@ func (p *puller) descend(job *pull, m *findings, size int) {
 		if len(d.children) > 0 && s.depth < maxDepth {
 			ours, _ := p.store.split(s, job.since)
 			for i, theirs := range d.children {
-				if theirs != 0 && theirs != ours[i] {
+				if (theirs != 0 || job.mutual) && theirs != ours[i] {
 					deeper = append(deeper, s.child(i))
 				}
 			}

@@ -74,7 +74,7 @@ func (r *repair) heardCompare(cluster, to psmw.ID, m *compare) {
 		return
 	}
 	if m.cluster == cluster && to == r.self || m.cluster != cluster && v.leads(r.self) {
-		r.puller.add(pullOrder{from: route{cluster, m.cluster, m.node}, residues: v.owned, mutual: !m.urgent, fresh: true, routine: !m.urgent})
+		r.puller.add(pullOrder{from: route{cluster, m.cluster, m.node}, residues: v.owned, mutual: true, fresh: true, routine: !m.urgent})
 	}
 }
 

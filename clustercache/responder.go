@@ -29,14 +29,18 @@ func (r *responder) heardProbe(msg psmw.Message, m *probe) {
 	} else if floor := r.store.floor(); m.thrifty && floor > m.since {
 		reply.floor = floor
 	} else if differing := r.examine(m, reply); m.mutual {
-		r.puller.add(pullOrder{from: back(msg), residues: differing, fresh: true, routine: m.thrifty || floor > 0})
+		order := pullOrder{from: back(msg), leaves: differing, fresh: true, routine: m.thrifty || floor > 0 && m.since > 0}
+		for _, s := range differing {
+			order.residues = order.residues.With(s.residue)
+		}
+		r.puller.add(order)
 	}
 	r.send(back(msg), psmw.Bulk, reply)
 }
 
-// examine compares claims until the reply is full. It returns the residues in
-// which the asker has something else than we do.
-func (r *responder) examine(m *probe, reply *findings) (differing residues) {
+// examine compares claims until the reply is full. It returns the spans, not to be
+// split further, in which the asker has something else than we do.
+func (r *responder) examine(m *probe, reply *findings) (differing []span) {
 	room, scanned := psmw.MaxPayload-findingsFields, 0
 	for i, c := range m.claims {
 		if scanned > scanLines {
@@ -53,8 +57,8 @@ func (r *responder) examine(m *probe, reply *findings) (differing residues) {
 					}
 					reply.differences = append(reply.differences, d)
 				}
-				if differs && c.digest != 0 && c.depth == 0 {
-					differing = differing.With(c.residue)
+				if differs && c.digest != 0 && len(d.children) == 0 {
+					differing = append(differing, c.span)
 				}
 			}
 		}

@@ -60,7 +60,7 @@ type claim struct {
 
 const (
 	claimEmpty = 1 << 7 // the digest is zero, and is left out
-	maxClaims  = 128 // of whole residues. A deeper claim counts twice.
+	maxClaims  = 128    // of whole residues. A deeper claim counts twice.
 )
 
 // probe asks an owner in which spans it differs.
