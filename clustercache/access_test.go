@@ -223,6 +223,16 @@ func TestALargeValueArrivesWholeOrNotAtAllAndBlocksNothing(t *testing.T) {
 	m.requireAllRead(map[string]string{"large": value})
 }
 
+func TestAValueOfAFewFragmentsSpreadsWithItsWrite(t *testing.T) {
+	m := formed(t, "line:12", 0)
+	value := noise(3 * fragmentSize)
+	m.sent = nil
+	m.nodes[0].set("k", value)
+	m.until(time.Second, func() bool { return m.nodes[11].holds("k") })
+	m.requireAllRead(map[string]string{"k": value})
+	assert.Empty(t, m.transcript(kindNeed, kindNeed))
+}
+
 func TestLostFragmentsAreRepairedSingly(t *testing.T) {
 	m := cell(t, 9)
 	key, value := m.keyFor(1, false), noise(50*fragmentSize+1)

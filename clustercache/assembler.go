@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cellcache/cellcache/consistenthash"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/psmw"
 )
@@ -17,6 +18,7 @@ type assembler struct {
 	intake *intake
 	byID   map[keyID]*assembly
 	all    []*assembly // oldest first
+	early  []fragment  // pushed, and heard before their assembly ran
 }
 
 type assembly struct {
@@ -118,11 +120,46 @@ func (a *assembler) run(job *assembly) {
 	job.left = (job.line.size + fragmentSize - 1) / fragmentSize
 	job.value, job.got, job.lastWant = make([]byte, job.line.size), make([]bool, job.left), -1
 	job.call = newCall(a.env, func() { a.ask(job) })
-	job.call.timer.Reset(gea.Jitter(a.loop, 4*a.hop(job.from.via)))
+	for i := range a.early {
+		job.place(&a.early[i])
+	}
+	switch {
+	case job.left == 0:
+		job.call.timer.Reset(0)
+	case job.pushed():
+		job.call.timer.Reset(pushWait)
+	default:
+		job.call.timer.Reset(gea.Jitter(a.loop, 4*a.hop(job.from.via)))
+	}
+}
+
+func (job *assembly) pushed() bool { return job.from == route{} }
+
+// place copies a fragment into the value, and reports whether it was missing there.
+func (job *assembly) place(m *fragment) bool {
+	if m.stamp != (stamp{job.id, job.line.Version}) || m.index >= len(job.got) || job.got[m.index] {
+		return false
+	}
+	piece := job.value[m.index*fragmentSize : min((m.index+1)*fragmentSize, len(job.value))]
+	if len(m.data) != len(piece) {
+		return false
+	}
+	copy(piece, m.data)
+	job.got[m.index] = true
+	job.left--
+	return true
 }
 
 func (a *assembler) ask(job *assembly) {
-	if job.call.exhausted() {
+	if job.left == 0 {
+		a.complete(job)
+		return
+	}
+	from := job.from
+	if home := a.layout.home(); job.pushed() && home != nil && job.call.attempt <= 3 {
+		from = within(home.Head).towards(home.pick(consistenthash.Residue(job.line.Key), a.self, job.call.attempt))
+	}
+	if job.call.exhausted() || from.to == 0 {
 		a.finish(job, Line{}, fmt.Errorf("%w: %d of the value's %d fragments did not come", ErrNoAnswer, job.left, len(job.got)))
 		return
 	}
@@ -132,29 +169,24 @@ func (a *assembler) ask(job *assembly) {
 			m.indexes, job.lastWant = append(m.indexes, i), i
 		}
 	}
-	job.call.request(job.from, psmw.Prompt, m)
+	job.call.request(from, psmw.Prompt, m)
 }
 
-func (a *assembler) heardFragment(m *fragment) {
+func (a *assembler) heardFragment(m *fragment, pushed bool) {
 	job := a.byID[m.id]
-	if job == nil || job.call == nil || job.line.Version != m.version || m.index >= len(job.got) {
+	if job == nil || job.call == nil || job.line.Version != m.version {
+		if pushed {
+			a.early = append(a.early[max(len(a.early)+1-maxEarly, 0):], fragment{m.stamp, m.index, slices.Clone(m.data)})
+		}
 		return
 	}
-	piece := job.value[m.index*fragmentSize : min((m.index+1)*fragmentSize, len(job.value))]
-	if len(m.data) != len(piece) {
-		a.counters.Malformed++
-		return
-	}
-	fresh := !job.got[m.index]
-	if fresh {
-		copy(piece, m.data)
-		job.got[m.index] = true
-		job.left--
-	}
+	fresh := job.place(m)
 	job.call.next()
 	switch {
 	case job.left == 0:
 		a.complete(job)
+	case job.pushed():
+		job.call.timer.Reset(pushWait)
 	case m.index == job.lastWant && fresh:
 		a.ask(job)
 	default: // more is coming, for us or for another
@@ -168,7 +200,7 @@ func (a *assembler) complete(job *assembly) {
 	l.Value = job.value
 	l = l.aged(a.now() - job.heardAt)
 	a.remove(job)
-	if a.intake.take(l, job.src, job.from) && job.src == fromWriter {
+	if a.intake.take(l, job.src, job.from) && job.src == fromWriter && !job.pushed() {
 		a.intake.repaired(a.store.get(job.id).residue) // adjacent clusters fetch it from here
 	}
 	a.finish(&assembly{readers: job.readers}, l.Line, nil)

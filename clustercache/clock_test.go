@@ -72,7 +72,8 @@ func TestRestoredLinesAreAgedByTheDowntimeThatTheMeshKnows(t *testing.T) {
 	m.nodes[1].setWith("long", "v", PutOptions{TTL: time.Hour})
 	var records []Record
 	for r := range 256 {
-		records = append(records, m.nodes[1].Records(uint8(r))...)
+		some, _ := m.nodes[1].Records(uint8(r), 0)
+		records = append(records, some...)
 	}
 	savedAt := m.nodes[1].Clock()
 	m.kill(1)

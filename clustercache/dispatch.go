@@ -42,7 +42,8 @@ func (c *Cache) receive(msg psmw.Message) {
 	case *need:
 		c.feeder.heardNeed(msg, m)
 	case *fragment:
-		c.assembler.heardFragment(m)
+		msg.Forward()
+		c.assembler.heardFragment(m, msg.Cluster == 0)
 	case *planPush:
 		c.configurator.heardPlan(msg, m)
 	case *planWanted:

@@ -55,6 +55,11 @@ func (f *feeder) heardNeed(msg psmw.Message, m *need) {
 	f.pump()
 }
 
+func fragmentOf(e *entry, index int) *fragment {
+	at := index * fragmentSize
+	return &fragment{stamp{e.id, e.version}, index, e.value[at:min(at+fragmentSize, len(e.value))]}
+}
+
 func (f *feeder) pump() {
 	for len(f.feeds) > 0 && !f.sending && !f.timer.Pending() {
 		one := f.feeds[0]
@@ -63,9 +68,8 @@ func (f *feeder) pump() {
 		if len(one.indexes) == 0 || e == nil || e.version != one.version || !e.liveAt(f.now()) {
 			continue
 		}
-		at := one.indexes[0] * fragmentSize
 		f.sending = true
-		f.sendThen(one.to, psmw.Bulk, &fragment{one.stamp, one.indexes[0], e.value[at:min(at+fragmentSize, len(e.value))]}, func() {
+		f.sendThen(one.to, psmw.Bulk, fragmentOf(e, one.indexes[0]), func() {
 			var pause time.Duration
 			if one.to.cluster != one.to.via { // or it would collide with the next, further down the path
 				pause = 3 * f.hop(one.to.via)

@@ -18,6 +18,7 @@ const (
 
 	port         psmw.Port = 1
 	fragmentSize           = 1024
+	maxPushed              = 8 * fragmentSize     // fragments of a value up to this size spread with the write
 	maxLine                = psmw.MaxPayload - 16 // encoded; a larger one travels in fragments
 	auditEvery             = 8 * time.Second      // of logical time; no shorter than a client's beacon interval
 )
@@ -43,6 +44,7 @@ const (
 	maxPulls      = 128   // the new pull; the next audit asks again
 	maxLeaves     = 1024  // spans of one pull; beyond that it compares whole residues
 	maxAssemblies = 1024  // the new value; repair brings it later
+	maxEarly      = 32    // fragments that came before their value had room; the oldest
 	maxFeeds      = 16    // the new request for fragments; the asker repeats
 	maxOwnCopies  = 16384 // the new one, which then stays until it expires or is evicted
 	maxRivalPlans = 16    // the newest earlier plan that members report
@@ -71,12 +73,13 @@ const (
 // Queries and hand-over.
 const (
 	queryTimeout = 3 * time.Second
-	doubtFor     = 600 * time.Millisecond // an answer from a node that is not in sync waits for a better one
-	handOverFor  = time.Minute            // a former owner's answers count for this long at most
-	offerAfter   = 2 * time.Second        // new owners get this long for their session
-	ownCopyFor   = 30 * time.Second       // longer than a head takes to miss a dead owner
-	flushEvery   = 10 * time.Second       // queued hits
-	flushBudget  = 4                      // messages in one flush
+	pushWait     = 2500 * time.Millisecond // for a pushed fragment: a head beacon names what was missed
+	doubtFor     = 600 * time.Millisecond  // an answer from a node that is not in sync waits for a better one
+	handOverFor  = time.Minute             // a former owner's answers count for this long at most
+	offerAfter   = 2 * time.Second         // new owners get this long for their session
+	ownCopyFor   = 30 * time.Second        // longer than a head takes to miss a dead owner
+	flushEvery   = 10 * time.Second        // queued hits
+	flushBudget  = 4                       // messages in one flush
 )
 
 // Time.

@@ -125,18 +125,21 @@ func (p *propagator) drain() {
 }
 
 // nextWrite bundles writes from the front of the outbox that go the same way.
-// The others stay in the cluster: those of that scope, and large ones, which
+// The others stay in the cluster: those of that scope, and very large ones, which
 // adjacent clusters fetch once this one has them.
 func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
 	m = &write{}
 	for steps := 0; p.outbox.len() > 0 && steps < stepLines; steps++ {
 		if e := p.outbox.first(); e != nil {
 			l := wireLineOf(e, p.now())
-			far := l.Scope == Mesh && !l.large()
+			far := l.Scope == Mesh && l.size <= maxPushed
 			if len(entries) > 0 && far != spreads || !m.lines.add(l) {
 				break
 			}
-			entries, spreads = append(entries, e), far
+			if entries, spreads = append(entries, e), far; l.large() {
+				p.outbox.pop()
+				break // its fragments come next
+			}
 		}
 		p.outbox.pop()
 	}
@@ -160,6 +163,10 @@ func (p *propagator) transmit(m *write, entries []*entry, spreads bool) {
 	p.inFlight = append(p.inFlight, entries...)
 	if send(packet) != nil {
 		p.landed(m, entries, false)
+	} else if last := len(entries) - 1; spreads && m.lines[last].large() {
+		for index := 0; index*fragmentSize < len(entries[last].value); index++ {
+			_ = p.cell.Propagate(p.packet(route{}, psmw.Prompt, fragmentOf(entries[last], index))) // owners ask for a missing one
+		}
 	}
 }
 
@@ -173,8 +180,8 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 		case heard && !p.afterJump.pending():
 			p.store.change(e, p.now(), func() { e.unheard = false })
 			p.intake.stored(e)
-			p.handOver.wrote(e, m.lines[i].large())
-			if m.lines[i].large() {
+			fetched := m.lines[i].large() && (e.scope != Mesh || len(e.value) > maxPushed)
+			if p.handOver.wrote(e, fetched); fetched {
 				p.intake.repaired(e.residue)
 			} else if e.scope == Mesh {
 				p.spread(e.version)
@@ -211,7 +218,11 @@ func (p *propagator) restamp(by time.Duration) {
 func (p *propagator) heardWrite(msg psmw.Message, m *write) {
 	msg.Forward()
 	p.populated = true
-	p.intake.takeAll(m.lines, msg.Age, fromWriter, back(msg))
+	from := back(msg)
+	if msg.Cluster == 0 {
+		from = route{} // the writer is far, and pushes the fragments
+	}
+	p.intake.takeAll(m.lines, msg.Age, fromWriter, from)
 	p.hits.refresh(m.hits)
 	for i := 0; msg.Cluster == 0 && i < len(m.lines); i++ {
 		p.spread(m.lines[i].Version)

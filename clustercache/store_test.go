@@ -74,7 +74,7 @@ func TestTheStoreStaysConsistentUnderRandomUse(t *testing.T) {
 		var digest uint32
 		listed, due := 0, 0
 		for r := range consistenthash.Residues {
-			for e := range s.in(uint8(r)) {
+			for e := range s.residues[r].all {
 				require.Same(t, e, s.get(e.id))
 				if listed, bytes = listed+1, bytes+e.cost(); e.compared() {
 					digest ^= e.digest()
