@@ -114,7 +114,7 @@ func (p *propagator) wake() {
 
 func (p *propagator) drain() {
 	for steps := 0; p.outbox.len() > 0 && p.layout.connected(); steps++ {
-		if steps == 16 || p.afterJump.pending() || p.cell.Congested(psmw.Prompt) {
+		if steps == 16 || p.afterJump.pending() || p.cell.Congested(classOf(p.outbox.first())) {
 			p.timer.Reset(p.cell.Slot())
 			return
 		}
@@ -122,6 +122,14 @@ func (p *propagator) drain() {
 			p.transmit(m, entries, spreads)
 		}
 	}
+}
+
+// classOf lets the lines of services overtake users' writes.
+func classOf(e *entry) psmw.Class {
+	if e != nil && isReserved(e.key) {
+		return psmw.Control
+	}
+	return psmw.Prompt
 }
 
 // nextWrite bundles writes from the front of the outbox that go the same way.
@@ -133,7 +141,7 @@ func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
 		if e := p.outbox.first(); e != nil {
 			l := wireLineOf(e, p.now())
 			far := l.Scope == Mesh && l.size <= maxPushed
-			if len(entries) > 0 && far != spreads || !m.lines.add(l) {
+			if len(entries) > 0 && (far != spreads || classOf(e) != classOf(entries[0])) || !m.lines.add(l) {
 				break
 			}
 			if entries, spreads = append(entries, e), far; l.large() {
@@ -151,7 +159,7 @@ func (p *propagator) nextWrite() (m *write, entries []*entry, spreads bool) {
 
 func (p *propagator) transmit(m *write, entries []*entry, spreads bool) {
 	home := p.layout.views[0].Cluster
-	packet := p.packet(within(home.Head), psmw.Prompt, m)
+	packet := p.packet(within(home.Head), classOf(entries[0]), m)
 	packet.Done = func(missing []psmw.ID) {
 		lone := len(home.Members) == 1 && len(missing) >= len(home.Adjacent) && spreads
 		p.landed(m, entries, !lone && !slices.Contains(missing, home.Head))

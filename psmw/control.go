@@ -14,9 +14,8 @@ const verdictWait = 10 * time.Second
 // control serves the control port, and tells a client's caller how its
 // reliable broadcast ended.
 type control struct {
-	n        *Node
-	signalAt time.Duration     // when the rate allows the next signal
-	pending  []*pendingVerdict // at most maxQueued; a further broadcast is refused
+	n       *Node
+	pending []*pendingVerdict // at most maxQueued; a further broadcast is refused
 }
 
 type pendingVerdict struct {
@@ -64,7 +63,7 @@ func (c *control) verdictFor(id messageID) func(missing []ID) {
 // tell sends one hop. A message that finds no room is as good as lost on the
 // air, which every user of the port must bear anyway.
 func (c *control) tell(to ID, m controlMessage) {
-	_ = c.n.Signal(Packet{Port: controlPort, To: to, Payload: m.append(nil)})
+	_ = c.n.Broadcast(Packet{Port: controlPort, Class: Control, To: to, Payload: m.append(nil)})
 }
 
 func (c *control) receive(msg Message) {

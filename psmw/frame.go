@@ -14,6 +14,7 @@ const (
 
 	flagBacklog = 1 << 0
 	flagCovered = 1 << 1
+	flagYield   = 1 << 2
 	loadSteps   = 15 // in the high half of the flags
 )
 
@@ -25,12 +26,13 @@ type header struct {
 	seq     uint16  // counts the sender's frames, so that gaps measure the link
 	backlog bool    // the sender has more than two frames waiting
 	covered bool    // it gets spreading messages from several sides, and need not confirm them
+	yield   bool    // best effort shall leave room for its real-time messages
 	load    float64 // how busy the channel is around the sender
 }
 
 func (h header) append(b []byte) []byte {
 	b = wire.U32(append(b, frameMagic|frameVersion), h.sender)
-	return append(wire.U16(b, h.seq), wire.Flag(h.backlog, flagBacklog)|wire.Flag(h.covered, flagCovered)|uint8(min(h.load, 1)*loadSteps)<<4)
+	return append(wire.U16(b, h.seq), wire.Flag(h.backlog, flagBacklog)|wire.Flag(h.covered, flagCovered)|wire.Flag(h.yield, flagYield)|uint8(min(h.load, 1)*loadSteps)<<4)
 }
 
 // kind is the type of a message. Unknown kinds are skipped.
@@ -63,6 +65,7 @@ func decodeFrame(frame []byte, parts []part) (header, []part, error) {
 	h := header{sender: ID(r.U32()), seq: r.U16()}
 	flags := r.U8()
 	h.backlog, h.covered, h.load = flags&flagBacklog != 0, flags&flagCovered != 0, float64(flags>>4)/loadSteps
+	h.yield = flags&flagYield != 0
 	r.Require(first == frameMagic|frameVersion && h.sender != 0 && len(frame) <= radio.MaxFrame)
 	for r.More() {
 		parts = append(parts, part{kind(r.U8()), r.Bytes(radio.MaxFrame)})

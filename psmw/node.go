@@ -49,6 +49,7 @@ type Node struct {
 	receiver     receiver
 	control      control
 	reservations reservations
+	yield        yield
 
 	services []service
 	clusters []Cluster // empty while seeking
@@ -83,6 +84,7 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) *Node {
 	n.receiver = receiver{n: n}
 	n.control = control{n: n}
 	n.reservations = reservations{n: n}
+	n.yield = yield{n: n}
 	n.reviewer = loop.NewTimer(n.review)
 
 	n.Handle(controlPort, Service{Receive: n.control.receive})

@@ -81,7 +81,8 @@ const (
 	turnGuard   = 300 * time.Microsecond // for one of several next hops to win the channel
 	quickTries  = 8                      // of a real-time message, before it backs off as others do
 	extraPolls  = 4                      // in a round, of a client with a reservation, so that a lost slot is made up in time
-	signalEvery = 10 * time.Millisecond  // on average, or they go as best effort
+	yieldFor    = time.Second            // after a real-time message, or a frame that asks for it
+	yieldShare  = 0.15                   // of the air, which best effort gets meanwhile
 	renewEvery  = 2 * time.Second        // a reservation
 	reservedFor = 7 * time.Second        // at the head, without renewal
 )

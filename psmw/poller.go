@@ -101,7 +101,7 @@ func (p *poller) heldUntil(it *item) time.Duration {
 		return 0
 	case !n.membership.isHead() && n.params.AlwaysPoll:
 		return it.born + maxAge + 1
-	case !n.membership.isHead() && it.class == realTime && (it.id.origin != n.id || !n.reservations.holdsAny()):
+	case !n.membership.isHead() && it.class == realTime && (it.id.origin != n.id || !n.reservations.holdsAny() || n.yield.active()):
 		return 0 // no slot is kept for it
 	case !n.membership.isHead():
 		return p.holdUntil

@@ -68,7 +68,7 @@ type queue struct {
 }
 
 // sendOrder is the order in which the classes fill a frame.
-var sendOrder = [classes]Class{realTime, Prompt, Bulk}
+var sendOrder = [classes]Class{realTime, Control, Prompt, Bulk}
 
 func (q *queue) full(class Class) bool { return len(q.items[class]) >= maxQueued }
 
@@ -170,6 +170,8 @@ func (q *queue) due(gapAt, shareAt time.Duration) time.Duration {
 			switch {
 			case it.finished():
 				return 0
+			case Class(class) == Control:
+				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), gapAt))
 			case Class(class) != realTime:
 				at = min(at, max(it.readyAt, q.n.poller.heldUntil(it), gapAt, shareAt))
 			}
@@ -182,7 +184,7 @@ func (q *queue) due(gapAt, shareAt time.Duration) time.Duration {
 func (q *queue) fill(f *builder, reserve int, bestEffort bool) {
 	now := q.n.loop.Now()
 	for _, class := range sendOrder {
-		if class != realTime && !bestEffort {
+		if class != realTime && class != Control && !bestEffort {
 			return
 		}
 		for _, it := range q.items[class] {
@@ -220,6 +222,7 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 		n.load.sent(it.sends > 0)
 	}
 	it.sends, it.sentAt = it.sends+1, now
+	n.yield.sending(&it.data)
 	it.audience, it.owesAnswer = false, false
 	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })
 	it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool { return a.trusted })
@@ -247,7 +250,11 @@ func (q *queue) patience(it *item, turns int) time.Duration {
 	}
 	wait := time.Duration(turns+1)*n.air.turn(it.size()) + 2*n.Slot()
 	backOff := min(n.Slot()<<min(it.sends, 8), max(maxBackOff, 16*n.Slot()))
-	return n.load.stretch(wait+backOff/4+gea.Jitter(n.loop, backOff*3/4), n.loop.Now())
+	wait += backOff/4 + gea.Jitter(n.loop, backOff*3/4)
+	if it.class == Control {
+		return min(n.load.stretch(wait, n.loop.Now()), 2*wait)
+	}
+	return n.load.stretch(wait, n.loop.Now())
 }
 
 func (q *queue) fillAcks(f *builder) {

@@ -45,6 +45,7 @@ func (r *receiver) receive(frame []byte) {
 	n.counters.BytesHeard += uint64(len(frame))
 	n.sender.occupied(len(frame))
 	n.poller.heardFrame(h)
+	n.yield.heardFrame(h)
 	for _, p := range parts {
 		if r.dispatch(nb, p, newest) != nil {
 			n.counters.Malformed++
@@ -112,6 +113,7 @@ func (r *receiver) dispatch(nb *neighbour, p part, newest bool) (err error) {
 		if d, err = decodeData(p.body, r.listed[:]); err == nil {
 			n.carrier.heard(nb.id, &d, r.lag)
 			r.awaitRelay(&d)
+			n.yield.heard(&d)
 		}
 	case kindAck, kindHave:
 		if r.tags, err = decodeTags(p.body, r.tags); err == nil {

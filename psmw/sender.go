@@ -90,7 +90,8 @@ func (s *sender) send() {
 	n, now := s.n, s.n.loop.Now()
 	s.seq++
 	backlog := n.queue.unfinished() > 2*radio.MaxFrame
-	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, load: n.load.measured(now)})
+	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, yield: n.yield.asking(), load: n.load.measured(now)})
+	n.yield.sent()
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
 	s.clearAt = s.freeAt
 	s.occupied(len(frame))

@@ -11,17 +11,6 @@ import (
 // link to its head. The sender does not get its own packet.
 func (n *Node) Broadcast(p Packet) error { return n.carrier.originate(modeCast, p) }
 
-// Signal is [Node.Broadcast] for the small and rare packets that make and keep
-// reservations. They go before best effort, which could otherwise starve them.
-// Those over 256 bytes, or beyond a hundred a second, go as Prompt.
-func (n *Node) Signal(p Packet) error {
-	c, now := &n.control, n.loop.Now()
-	if p.Class = Prompt; len(p.Payload) <= 256 && c.signalAt < now+32*signalEvery {
-		p.Class, c.signalAt = realTime, max(c.signalAt, now)+signalEvery
-	}
-	return n.Broadcast(p)
-}
-
 // BroadcastReliably is a cell broadcast that the head repeats until every member
 // has acknowledged it or the tries run out. p.Done is told the members that did
 // not; it may be set only for one of this node's own clusters.

@@ -90,6 +90,9 @@ const (
 	Prompt Class = iota
 	Bulk
 	realTime
+	// Control is best effort that overtakes the rest. It is for the few, small
+	// messages that routes and reservations depend on, which a backlog would starve.
+	Control
 	classes
 )
 

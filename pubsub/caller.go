@@ -137,7 +137,7 @@ func (cr *caller) find(c *call) {
 	}
 	unanswered := !r.lookup.answered && now-c.since >= answerWithin
 	if (len(untried) > 0 || unanswered) && cr.directory.quiet(r, gap) {
-		cr.flood(psmw.Prompt, cr.directory.search(r, untried))
+		cr.flood(psmw.Control, cr.directory.search(r, untried))
 	}
 	if hope && now-c.since < findFor {
 		c.timer.Reset(findEvery)
@@ -214,7 +214,7 @@ func (cr *caller) reroute(c *call) bool {
 		return true
 	}
 	if cr.directory.quiet(r, findFor) {
-		cr.flood(psmw.Prompt, cr.directory.search(r, []*listing{l}))
+		cr.flood(psmw.Control, cr.directory.search(r, []*listing{l}))
 	}
 	return false
 }

@@ -64,9 +64,8 @@ func (c *courier) pass(l *letter, index int) error {
 		p.To = l.to
 	}
 	if l.verb == verbVerdict {
-		return c.cell.Signal(p)
-	}
-	if l.chunk.size > chunkSize {
+		p.Class = psmw.Control
+	} else if l.chunk.size > chunkSize {
 		p.Class = psmw.Bulk
 	}
 	return c.cell.Broadcast(p)

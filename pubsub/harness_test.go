@@ -9,6 +9,7 @@ import (
 
 	"github.com/cellcache/cellcache/internal/engine"
 	"github.com/cellcache/cellcache/internal/simnet"
+	"github.com/cellcache/cellcache/internal/stack"
 	"github.com/cellcache/cellcache/internal/topology"
 	"github.com/cellcache/cellcache/pubsub"
 )
@@ -16,17 +17,22 @@ import (
 // A mesh is a simulated network whose clusters have formed.
 type mesh struct {
 	*simnet.Network
-	t testing.TB
+	t         testing.TB
+	published int
 }
 
 func newMesh(t testing.TB, shape string, loss float64, seed uint64) *mesh {
+	return newMeshOf(t, shape, loss, seed, 0)
+}
+
+func newMeshOf(t testing.TB, shape string, loss float64, seed uint64, memory int64) *mesh {
 	t.Helper()
 	g, err := topology.Generate(shape, 100, seed)
 	require.NoError(t, err)
-	net, err := simnet.New(simnet.Config{Graph: g, Seed: seed})
+	net, err := simnet.New(simnet.Config{Graph: g, Seed: seed, Stack: stack.Config{MaxMemory: memory}})
 	require.NoError(t, err)
 	net.SetLoss(engine.Loss{Local: loss})
-	m := &mesh{net, t}
+	m := &mesh{Network: net, t: t}
 	m.run(20 * time.Second)
 	return m
 }

@@ -95,7 +95,7 @@ func (in *inbox) release(f *inflow, atOnce bool) {
 	var movedAt time.Duration // of the unfinished messages so far
 	blocked := false
 	f.held = slices.DeleteFunc(f.held, func(h *held) bool {
-		switch turnAt := max(h.movedAt, movedAt) + orderWait; {
+		switch turnAt := max(h.movedAt, movedAt) + f.patience(); {
 		case !h.complete() && now-h.movedAt < piecesWait:
 			movedAt, wakeAt = max(movedAt, h.movedAt), min(wakeAt, h.movedAt+piecesWait)
 			return false
@@ -121,6 +121,13 @@ func (in *inbox) release(f *inflow, atOnce bool) {
 	for _, h := range due {
 		in.deliver(f.topic, Message{f.id.publisher, h.body})
 	}
+}
+
+func (f *inflow) patience() time.Duration {
+	if f.next == 0 {
+		return firstWait
+	}
+	return orderWait
 }
 
 // pass notes that a message is delivered.

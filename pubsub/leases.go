@@ -47,7 +47,7 @@ func (ls *leases) claimed(c *claim) {
 	if l != nil && c.round < l.claim.round {
 		return
 	}
-	size := postFields + c.tree.size() + c.bytes
+	size := c.tree.room(c.bytes)
 	if l != nil && (c.bytes == 0 || l.size != size || len(l.rooms) != c.tree.copies()) {
 		ls.end(l)
 		l = nil
@@ -111,7 +111,7 @@ func (ls *leases) send(c *claim) {
 	if c.tree.cluster == ls.self && len(c.trail) == 0 {
 		ls.claimed(c)
 	} else {
-		_ = ls.cell.Signal(psmw.Packet{Port: port, Cluster: c.tree.cluster, Payload: c.append(nil)})
+		_ = ls.cell.Broadcast(psmw.Packet{Port: port, Class: psmw.Control, Cluster: c.tree.cluster, Payload: c.append(nil)})
 	}
 }
 

@@ -70,9 +70,10 @@ const (
 
 // Messages.
 const (
-	orderWait   = 300 * time.Millisecond // for a message that was overtaken
-	piecesWait  = 10 * time.Second       // for the next piece of a large one
-	rememberFor = 2 * maxAge             // a flow, so that no copy of its messages outlives that
+	firstWait   = 300 * time.Millisecond  // for the start of a flow, which a new subscriber has missed
+	orderWait   = 1500 * time.Millisecond // for a message that was overtaken
+	piecesWait  = 10 * time.Second        // for the next piece of a large one
+	rememberFor = 2 * maxAge              // a flow, so that no copy of its messages outlives that
 
 	paceHops  = 6                      // transmissions that a piece is reckoned to cost our part of the air
 	paceBurst = 200 * time.Millisecond // how far a burst may run ahead of that
@@ -80,10 +81,11 @@ const (
 
 // Streams.
 const (
-	reviewEvery = 250 * time.Millisecond // the route
-	claimEvery  = 3 * time.Second
-	leaseFor    = 3*claimEvery + time.Second // without a claim or a message
-	admitWithin = 6 * time.Second            // or silence counts as a refusal
+	reviewEvery    = 250 * time.Millisecond // the route
+	streamFloodGap = 200 * time.Millisecond
+	claimEvery     = 3 * time.Second
+	leaseFor       = 3*claimEvery + time.Second // without a claim or a message
+	admitWithin    = 6 * time.Second            // or silence counts as a refusal
 )
 
 // Calls.

@@ -60,10 +60,18 @@ func (d *directory) direct(r *roster, p *post) bool {
 		p.search = new(d.search(r, way.lost))
 	case way.tree.empty():
 		return false
-	case postFields+way.tree.size()+min(p.size, pieceSize) <= psmw.MaxPayload:
-		p.tree = way.tree
+	default:
+		p.fit(way.tree)
 	}
 	return true
+}
+
+// fit gives p a tree, unless that is empty or leaves no room for the data.
+func (p *post) fit(t *tree) bool {
+	if !t.empty() && postFields+t.size()+min(p.size, pieceSize) <= psmw.MaxPayload {
+		p.tree = t
+	}
+	return p.tree != nil
 }
 
 // asking reports whether messages are flooded for lack of an answer from the

@@ -23,6 +23,7 @@ type Stream struct {
 	flow    flow
 	timer   gea.Timer
 	sendAt  time.Duration // when the rate allows the next message
+	floodAt time.Duration
 
 	room      *psmw.Reservation // a client's, in its own cluster
 	roomSize  int
@@ -59,13 +60,33 @@ func (s *Stream) Send(payload []byte) error {
 	}
 	s.sendAt = max(s.sendAt, e.now()) + s.period
 	p := &post{topic: s.topic, realTime: true, size: len(payload), data: bytes.Clone(payload)}
-	if !e.params.NameService || s.n.directory.direct(s.n.directory.use(s.topic), p) {
-		s.flow.number(p, e)
-		s.n.forwarder.start(p, s.room)
-	}
+	s.flow.number(p, e)
+	s.transmit(p)
 	e.counters.Published++
 	s.n.inbox.deliver(s.topic, Message{e.self, p.data})
 	return nil
+}
+
+// transmit keeps to the tree even while some subscribers have no route. For
+// those, a few messages a second are flooded as well.
+func (s *Stream) transmit(p *post) {
+	e, d := s.n.env, s.n.directory
+	r := d.use(s.topic)
+	if e.params.NameService && !d.direct(r, p) {
+		return
+	}
+	if p.search == nil {
+		s.n.forwarder.start(p, s.room)
+		return
+	}
+	if routed := *p; routed.fit(d.route(r).tree) {
+		routed.search = nil
+		s.n.forwarder.start(&routed, s.room)
+	}
+	if e.now() >= s.floodAt {
+		s.floodAt = e.now() + streamFloodGap
+		s.n.forwarder.start(p, nil)
+	}
 }
 
 // Close gives the room back.
@@ -136,8 +157,8 @@ func (s *Stream) claim(bytes int) {
 
 // takeRoom reserves the hop from a client to its head.
 func (s *Stream) takeRoom() {
-	size, head := postFields+s.tree.size()+s.bytes, s.tree.cluster
-	if s.room != nil && s.roomHead == head && s.roomSize == size {
+	size, head := s.tree.room(s.bytes), s.tree.cluster
+	if s.room != nil && s.roomHead == head && s.roomSize >= size {
 		return
 	}
 	s.leaveRoom()

@@ -77,6 +77,10 @@ func (t *tree) append(b []byte) []byte {
 
 func (t *tree) size() int { return len(t.append(nil)) }
 
+// room is what to reserve for messages of a size. It has some to spare, so that
+// a reservation outlasts small changes of the tree.
+func (t *tree) room(bytes int) int { return min(postFields+bytes+(t.size()+31)/32*32, psmw.MaxPayload) }
+
 // readTree recurses at most once for each six bytes of a packet.
 func readTree(r *wire.Reader) *tree {
 	t := &tree{cluster: readID(r), members: wire.ReadList32[psmw.ID](r, nil, maxListings)}

@@ -48,7 +48,7 @@ declare("cache", 1, ProtoField.uint8, base.DEC, kinds.cache)
 declare("refusal", 1, ProtoField.uint8, base.DEC, { [0] = "granted", "slot is full", "cluster is full", "too many" })
 declare("note", 1, ProtoField.uint8, base.DEC, kinds.note, 0x0F)
 declare("mode", 1, ProtoField.uint8, base.DEC, { [0] = "cast", "reliable", "propagate", "flood" }, 0x03)
-declare("class", 1, ProtoField.uint8, base.DEC, { [0] = "prompt", "bulk", "real time" }, 0x0C)
+declare("class", 1, ProtoField.uint8, base.DEC, { [0] = "prompt", "bulk", "real time", "control" }, 0x0C)
 declare("hops", 1, ProtoField.uint8, base.DEC, nil, 0x70)
 declare("load", 1, ProtoField.uint8, base.DEC, nil, 0xF0)
 declare("quality", 1, ProtoField.uint8, base.DEC, nil, 0x3F)
@@ -58,7 +58,7 @@ local masks = { note = 0x0F, mode = 0x03, class = 0x0C, hops = 0x70, load = 0xF0
 for mask, names in pairs({
   [0x01] = "backlog seeking active busy cluster_scope sure mutual fresh urgent populated has_key_ids",
   [0x02] = "covered leaving member real_time_only pinned found thrifty has_echoes",
-  [0x04] = "movable direct deleted is_glance",
+  [0x04] = "yield movable direct deleted is_glance",
   [0x08] = "has_meta",
   [0x10] = "has_keep full",
   [0x20] = "large steady",
@@ -354,7 +354,7 @@ end
 
 local function open_frame(r)
   r:read("format sender seq")
-  r:bits("backlog covered load")
+  r:bits("backlog covered yield load")
   while r:more() do r:group("Message", message) end
 end
 

@@ -1,0 +1,7 @@
+package pubsub
+
+// TopicPrefix starts the keys of a topic's lines, as the store has them.
+func TopicPrefix(topic string) string { return "\x00" + topicName(topic).prefix() }
+
+// Leases counts the streams that this node has room for as a head.
+func (n *Node) Leases() int { return len(n.leases.byFlow) }
