@@ -64,7 +64,7 @@ const (
 	planQuiet      = 600 * time.Millisecond // members must have stopped coming for this long,
 	planLatest     = 3 * time.Second        // but the plan waits no longer than this
 	growAfter      = 3 * time.Second        // a cluster must have earned another bucket for this long
-	shrinkAfter    = 45 * time.Second       // and have been short of members for this long
+	hoverFor       = 45 * time.Second       // or, at a square number, this long; and the same to lose one
 	matchFor       = 12 * time.Second       // a new head goes on matching while stragglers arrive
 	rebalanceEvery = time.Minute
 	loadHalfLife   = 5 // rebalancings

@@ -23,6 +23,7 @@ type planner struct {
 	wanted    int           // buckets that the cluster's size calls for
 	wantedAt  time.Duration // since when
 	rounds    int           // of rebalancing
+	shrunk    bool          // the last change took a bucket away
 	pushing   bool
 
 	replanTimer, rebalanceTimer gea.Timer
@@ -99,12 +100,17 @@ func (p *planner) buckets(current int) int {
 		return p.wanted
 	case current < p.wanted && n > p.wanted*p.wanted:
 		due = now
-	case current > p.wanted && n >= current*current-1:
-		due = p.wantedAt + shrinkAfter
+	case current < p.wanted && p.shrunk:
+		due = p.wantedAt + hoverFor
+	case current > p.wanted && n < 2*current: // no bucket may be left with one owner
+		due = p.born + matchFor/2
+	case current > p.wanted && n == current*current-1:
+		due = p.wantedAt + hoverFor
 	case current > p.wanted:
 		due = max(due, p.born+matchFor/2)
 	}
 	if now >= due {
+		p.shrunk = current > p.wanted
 		return p.wanted
 	}
 	p.replanTimer.Reset(due - now)

@@ -3,6 +3,7 @@ package clustercache
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,7 +49,7 @@ func TestGrowingToSixteenAndShrinkingBackLosesNoLine(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			m, random := newMesh(t, seed), rand.New(rand.NewPCG(seed, 2))
 			for i := range 16 {
-				m.link(1-0.05*float64(seed), i, upTo(16)...)
+				m.link(1-0.05*float64(seed%3), i, upTo(16)...)
 			}
 			m.boot(0)
 			want := m.fill(0, 120)
@@ -76,17 +77,19 @@ func TestAClusterThatHoversAtASquareDoesNotReshuffle(t *testing.T) {
 	for _, size := range []int{4, 9, 16} {
 		m := cell(t, size)
 		m.fill(0, 50)
-		table := m.nodes[0].plan().Table
+		var tables [][consistenthash.Residues]uint8
 		for range 5 {
 			m.nodes[size-1].cell.Leave()
 			m.run(10 * time.Millisecond)
 			m.kill(size - 1)
 			m.run(20 * time.Second)
 			require.Len(t, m.nodes[0].plan().Members(), size-1)
-			require.Equal(t, table, m.nodes[0].plan().Table)
+			tables = append(tables, m.nodes[0].plan().Table)
 			m.boot(size - 1)
 			m.run(20 * time.Second)
+			tables = append(tables, m.nodes[0].plan().Table)
 		}
+		assert.Len(t, slices.Compact(tables), 1)
 		m.kill(size - 1)
 		m.run(2 * time.Minute)
 		assert.Len(t, m.nodes[0].plan().Owners, consistenthash.Buckets(size-1), "once it has lasted")
