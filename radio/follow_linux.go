@@ -192,7 +192,7 @@ func (r *Interfaces) resume(f *iface, c condition, rejoin bool) error {
 		}
 	}
 	r.leave(old)
-	if err := r.groups.JoinGroup(&net.Interface{Index: c.index}, &net.UDPAddr{IP: group.AsSlice()}); err != nil {
+	if err := r.membership(unix.IPV6_JOIN_GROUP, c.index); err != nil {
 		_ = fresh.conn.Close()
 		r.replace(f, nil, f.reason)
 		return fmt.Errorf("joining %s fails: %w", Group, err)
@@ -212,8 +212,20 @@ func (r *Interfaces) suspend(f *iface, reason string) {
 // leave gives up a membership, which fails harmlessly if the kernel already has.
 func (r *Interfaces) leave(s *sender) {
 	if s != nil {
-		_ = r.groups.LeaveGroup(&net.Interface{Index: s.index}, &net.UDPAddr{IP: group.AsSlice()})
+		_ = r.membership(unix.IPV6_LEAVE_GROUP, s.index)
 	}
+}
+
+// membership joins or leaves the group on an interface, with the options of
+// RFC 3493. x/net uses those of RFC 3678, which qemu-user does not pass on.
+func (r *Interfaces) membership(option, index int) error {
+	conn, err := r.listener.SyscallConn()
+	if err != nil {
+		return err
+	}
+	request := unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(index)}
+	closed := conn.Control(func(fd uintptr) { err = unix.SetsockoptIPv6Mreq(int(fd), unix.IPPROTO_IPV6, option, &request) })
+	return errors.Join(closed, err)
 }
 
 func (r *Interfaces) replace(f *iface, s *sender, reason string) {

@@ -37,7 +37,6 @@ type Interfaces struct {
 	rejected atomic.Uint64
 
 	listener *net.UDPConn // receives for all interfaces
-	groups   *ipv6.PacketConn
 	kernel   *netlink.Handle
 	events   *nl.NetlinkSocket
 	closed   chan struct{}
@@ -110,8 +109,7 @@ func (r *Interfaces) open() (err error) {
 		return fmt.Errorf("open UDP port %d: %w", r.port, err)
 	}
 	_ = r.listener.SetReadBuffer(receiveBuffer)
-	r.groups = ipv6.NewPacketConn(r.listener)
-	if err = r.groups.SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true); err != nil {
+	if err = ipv6.NewPacketConn(r.listener).SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true); err != nil {
 		return fmt.Errorf("open UDP port %d: %w", r.port, err)
 	}
 	if r.events, err = nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV6_IFADDR); err != nil {
