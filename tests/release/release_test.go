@@ -1,0 +1,175 @@
+//go:build linux
+
+// Package release_test uses what packaging/build makes as a user would, with
+// the commands that docs/setup.md gives.
+package release_test
+
+import (
+	"debug/buildinfo"
+	"debug/elf"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/internal/testenv"
+	"github.com/cellcache/cellcache/internal/testnet"
+)
+
+const version = "0.1.0"
+
+// A release is the folder that packaging/build has filled.
+type release string
+
+func (r release) binary(arch string) string { return filepath.Join(string(r), arch, "cellcache") }
+func (r release) deb() string               { return filepath.Join(string(r), "cellcache_amd64.deb") }
+
+func TestRelease(t *testing.T) {
+	testenv.System(t)
+	if runtime.GOARCH != "amd64" {
+		testenv.Missing(t, "needs an amd64 machine")
+	}
+	testenv.Program(t, "dpkg-deb")
+	r := release(t.TempDir())
+	build := exec.Command(filepath.Join(testenv.Repo(), "packaging", "build"))
+	build.Env = append(os.Environ(), "DIST="+string(r), "VERSION=v"+version)
+	t.Log(run(t, build))
+
+	for name, test := range map[string]func(*testing.T, release){
+		"BinariesAreStatic":           binariesAreStatic,
+		"ArchitecturesShareACache":    architecturesShareACache,
+		"DebInstallsRunsAndPurges":    debInstallsRunsAndPurges,
+		"OpenWrtScriptStartsTheNode":  openWrtScriptStartsTheNode,
+		"GuideWorksOnALineOfRadios":   guideWorksOnALineOfRadios,
+		"MigrationExamplesWork":       migrationExamplesWork,
+		"AnotherModuleImportsOurCode": anotherModuleImportsOurCode,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t, r)
+		})
+	}
+}
+
+func binariesAreStatic(t *testing.T, r release) {
+	for arch, want := range map[string]struct {
+		machine elf.Machine
+		setting debug.BuildSetting
+	}{
+		"amd64":  {elf.EM_X86_64, debug.BuildSetting{Key: "GOAMD64", Value: "v1"}},
+		"arm64":  {elf.EM_AARCH64, debug.BuildSetting{Key: "GOARM64", Value: "v8.0"}},
+		"arm":    {elf.EM_ARM, debug.BuildSetting{Key: "GOARM", Value: "5"}},
+		"mipsle": {elf.EM_MIPS, debug.BuildSetting{Key: "GOMIPS", Value: "softfloat"}},
+	} {
+		file, err := elf.Open(r.binary(arch))
+		require.NoError(t, err)
+		assert.Equal(t, want.machine, file.Machine)
+		assert.Nil(t, file.Section(".interp"), "%s needs a dynamic linker", arch)
+		assert.Nil(t, file.Section(".symtab"), "%s is not stripped", arch)
+		file.Close()
+
+		info, err := buildinfo.ReadFile(r.binary(arch))
+		require.NoError(t, err)
+		assert.Contains(t, info.Settings, want.setting)
+	}
+	file, err := os.Stat(r.binary("amd64"))
+	require.NoError(t, err)
+	assert.Less(t, file.Size(), int64(12_000_000), "too large for a router")
+	assert.Contains(t, run(t, exec.Command(r.binary("amd64"), "version")), version)
+
+	sums := exec.Command("sha256sum", "--check", "SHA256SUMS")
+	sums.Dir = string(r)
+	run(t, sums)
+}
+
+// Each binary, under qemu-user, is a keyed node with a state folder. That
+// covers what differs on 32 bits: system calls, alignment and integer sizes.
+func architecturesShareACache(t *testing.T, r release) {
+	programs := map[string][]string{
+		"amd64":  {r.binary("amd64")},
+		"arm64":  {testenv.Program(t, "qemu-aarch64-static"), r.binary("arm64")},
+		"arm":    {testenv.Program(t, "qemu-arm-static"), r.binary("arm")},
+		"mipsle": {testenv.Program(t, "qemu-mipsel-static"), r.binary("mipsle")},
+	}
+	network := testnet.New(t, 0)
+	value := func(arch string) string { return strings.Repeat(arch, 1000) }
+	key := filepath.Join(t.TempDir(), "key")
+	write(t, key, run(t, exec.Command(programs["mipsle"][0], r.binary("mipsle"), "keygen")), 0o600)
+
+	var clients []*testnet.Client
+	for arch, program := range programs {
+		host := network.AddHost()
+		host.Plug()
+		socket := filepath.Join(host.Dir, "socket")
+		argv := func(args ...string) []string { return append(append(program[1:], args...), "--socket", socket) }
+		host.Start(program[0], argv("run", "--iface", testnet.Iface, "--key-file", key, "--state-dir", host.Dir)...)
+		client := testnet.NewClient(t, socket)
+		testnet.Wait(t, testnet.Patience, func() error { return client.Put("up", "yes") })
+		host.Run(program[0], argv("put", arch, value(arch))...)
+		clients = append(clients, client)
+	}
+	for _, client := range clients {
+		for arch := range programs {
+			client.Await(arch, value(arch), testnet.Patience)
+		}
+	}
+}
+
+func migrationExamplesWork(t *testing.T, r release) {
+	daemon := testnet.New(t, 1).Hosts[0].Daemon()
+	script := exec.Command("sh", "-ec", commands(t, "migrating.md", "From alfred")+commands(t, "migrating.md", "From shared-state"))
+	script.Env = []string{"PATH=" + filepath.Dir(r.binary("amd64")) + ":/usr/bin:/bin", "CELLCACHE_SOCKET=" + daemon.Socket}
+	name, err := os.Hostname()
+	require.NoError(t, err)
+	assert.Equal(t, "65/"+name+"\t"+name+"\n"+`{"hostname": "printer"}`, run(t, script))
+	assert.NoError(t, daemon.Lacks("leases/10.13.0.7"))
+}
+
+// guide returns the commands under a heading of the set-up guide.
+func guide(t *testing.T, heading string) string {
+	t.Helper()
+	return commands(t, "setup.md", heading)
+}
+
+// commands returns the shell blocks between a heading of a page and the next.
+func commands(t *testing.T, page, heading string) string {
+	t.Helper()
+	_, section, _ := strings.Cut(read(t, filepath.Join(testenv.Repo(), "docs", page)), "# "+heading+"\n")
+	section, _, _ = strings.Cut(section, "\n##")
+	var script strings.Builder
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(section, -1) {
+		script.WriteString(block[1])
+	}
+	require.NotZero(t, script.Len(), "%s has no commands under %q", page, heading)
+	return script.String()
+}
+
+// run runs a command that must succeed, and returns its standard output.
+func run(t *testing.T, cmd *exec.Cmd) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	require.NoError(t, err, "%s\n%s%s", cmd, out, &stderr)
+	return string(out)
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	return string(content)
+}
+
+func write(t *testing.T, path, content string, mode os.FileMode) {
+	t.Helper()
+	require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	require.NoError(t, os.WriteFile(path, []byte(content), mode))
+}
