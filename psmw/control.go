@@ -63,7 +63,11 @@ func (c *control) verdictFor(id messageID) func(missing []ID) {
 // tell sends one hop. A message that finds no room is as good as lost on the
 // air, which every user of the port must bear anyway.
 func (c *control) tell(to ID, m controlMessage) {
-	_ = c.n.Broadcast(Packet{Port: controlPort, Class: Control, To: to, Payload: m.append(nil)})
+	class := Control
+	if m.kind == controlVerdict {
+		class = Prompt
+	}
+	_ = c.n.Broadcast(Packet{Port: controlPort, Class: class, To: to, Payload: m.append(nil)})
 }
 
 func (c *control) receive(msg Message) {

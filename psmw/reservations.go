@@ -41,6 +41,7 @@ func (n *Node) Reserve(head ID, bytes int, period time.Duration, result func(err
 	n.carrier.seq++
 	r := &Reservation{n: n, head: head, number: n.carrier.seq, bytes: bytes, period: period, result: result, heardAt: n.loop.Now()}
 	s.held = append(s.held, r)
+	n.yield.ask(reservedFor) // so that the rest of a path can be reserved too
 	n.reviewSoon()
 	return r, nil
 }
@@ -75,7 +76,7 @@ func (f refusal) err(head ID) error {
 	cause := "no reason that this release knows"
 	switch f {
 	case refusedSlot:
-		cause = "one node may reserve no more than its slot carries"
+		cause = "one node may reserve no more than its slots carry"
 	case refusedCluster:
 		cause = "half of the cluster's slots are reserved already"
 	case refusedCount:
@@ -167,7 +168,7 @@ func (s *reservations) admit(member ID, number uint32, rate int64) refusal {
 	}
 	switch {
 	case rate == 0:
-	case own > slotRate && member != s.n.id: // the head has every other slot
+	case own > slotRate*s.clientSlots() && member != s.n.id: // the head has every other slot
 		return refusedSlot
 	case all > slotRate*MaxClients/2:
 		return refusedCluster
@@ -178,6 +179,14 @@ func (s *reservations) admit(member ID, number uint32, rate int64) refusal {
 		s.n.sender.wake()
 	}
 	return granted
+}
+
+// clientSlots is how many slots of a round one client can count on.
+func (s *reservations) clientSlots() int64 {
+	if s.n.params.AlwaysPoll {
+		return 1
+	}
+	return 2 // its turn, and one out of turn
 }
 
 func (s *reservations) answered(head ID, number uint32, verdict refusal) {

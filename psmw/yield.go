@@ -35,7 +35,7 @@ func (y *yield) heard(d *data) {
 	if d.class != realTime {
 		y.holdBack(len(d.payload) + dataOverhead)
 	} else if slices.Contains(d.listed, y.n.id) {
-		y.carry()
+		y.ask(yieldFor)
 	}
 }
 
@@ -43,7 +43,7 @@ func (y *yield) sending(d *data) {
 	if d.class != realTime {
 		y.unsent += len(d.payload) + dataOverhead
 	} else {
-		y.carry()
+		y.ask(yieldFor)
 	}
 }
 
@@ -52,15 +52,15 @@ func (y *yield) sent() {
 	y.unsent = 0
 }
 
-// carry notes a real-time message on its way through this node. A head hears all
-// its members, and learns only from their flag that they do not hear each other.
-func (y *yield) carry() {
+// ask sets the flag for a while, if senders may be hidden. A head hears all its
+// members, and learns only from their flag that they do not hear each other.
+func (y *yield) ask(d time.Duration) {
 	n, now := y.n, y.n.loop.Now()
 	home := n.Clusters()[0]
 	hidden := func(id ID) bool { return id != n.id && n.neighbours.get(id) == nil }
 	exposed := len(home.Adjacent) > 0 || slices.ContainsFunc(home.Members, hidden) || home.Head == n.id && now < y.askedUntil
 	if exposed && !n.params.AlwaysPoll {
-		y.askUntil = now + yieldFor
+		y.askUntil = max(y.askUntil, now+d)
 	}
 }
 

@@ -97,7 +97,7 @@ func TestClientMayReserveOnlyItsSlot(t *testing.T) {
 	m.subscribe(head)
 	m.run(time.Second)
 	_, err := m.open((head+1)%4, 700, period)
-	require.ErrorContains(t, err, "no more than its slot carries")
+	require.ErrorContains(t, err, "no more than its slots carry")
 }
 
 func TestStreamFollowsItsPath(t *testing.T) {
