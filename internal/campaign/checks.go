@@ -56,15 +56,15 @@ func (r *run) checkStamp(s stamp) {
 	}
 }
 
-// checkRestamps demands that no write is stamped earlier than all other clocks
-// read when it was made. A node that boots in 1970 thus beats its old writes.
+// checkRestamps demands that no write is stamped earlier than any clock that its
+// writer can have met would have stamped it. A node that boots in 1970 thus beats its old writes.
 func (r *run) checkRestamps() {
 	for _, w := range r.history.writes {
 		if !w.heard && (w.replaced || w.writer.down || w.writer.cramped) {
 			continue // it was gone before its writer met another clock
 		}
 		if stamped := offsetOf(w.version.Time, w.at); stamped+tolerance < w.slowest {
-			r.fail(Order, w.key, "%v of %q is stamped %v earlier than every other clock read when it was written", w, w.key, w.slowest-stamped)
+			r.fail(Order, w.key, "%v of %q is stamped %v earlier than any other clock would have stamped it", w, w.key, w.slowest-stamped)
 		}
 	}
 }

@@ -32,9 +32,9 @@ type node struct {
 	unheard map[string]bool
 	// returns counts how often it has stored each version since the healing.
 	returns map[stamp]int
-	// slowestGone is the offset of the slowest clock that has stopped in its life.
-	// It may still take that node for a listener.
-	slowestGone offset
+	// slowest is the least offset that any other clock has had in its life. That
+	// may be the last that it heard from a node which it takes for a listener.
+	slowest offset
 	// reading counts its requests that have not ended.
 	reading int
 }
@@ -84,7 +84,7 @@ func (r *run) boot(station int, date offset, newID bool) {
 	}
 	n := &node{
 		station: station, cramped: r.memory[station] > 0, loop: r.world.NewLoop(today.Add(r.now() + date)),
-		slowestGone: afterAll, wrote: map[string]*write{}, newest: map[string]stamp{}, unheard: map[string]bool{}, returns: map[stamp]int{},
+		wrote: map[string]*write{}, newest: map[string]stamp{}, unheard: map[string]bool{}, returns: map[stamp]int{},
 	}
 	if newID {
 		r.ids[station] = n.newID()
@@ -97,6 +97,10 @@ func (r *run) boot(station int, date offset, newID bool) {
 	n.Cache.OnStore(func(record clustercache.Record) { r.stored(n, record) })
 	if station%3 == 0 {
 		n.Cache.Watch("", func(line clustercache.Line) { r.checkLine(n, "reports", line) })
+	}
+	n.slowest = r.slowestBut(n)
+	for other := range r.up() {
+		other.slowest = min(other.slowest, date)
 	}
 	r.nodes[station], r.fastest = n, max(r.fastest, date)
 	r.history.booted(date)
@@ -119,9 +123,6 @@ func (r *run) stop(station int, leaves bool) {
 	n.loop.Close()
 	r.air.Detach(station)
 	n.down, r.nodes[station] = true, nil
-	for other := range r.up() {
-		other.slowestGone = min(other.slowestGone, offsetOf(n.Cache.Clock(), r.now()))
-	}
 }
 
 func (r *run) stepDate(station int, by time.Duration) {
