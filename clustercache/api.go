@@ -63,11 +63,18 @@ func (c *Cache) Confirm(key string, done func(error)) (cancel func()) {
 
 // Hit is the fast path of Get: the live line, if this node may answer for it
 // alone. It does not allocate.
-func (c *Cache) Hit(key string) (Line, bool) {
+func (c *Cache) Hit(key string) (l Line, ok bool) {
 	if isReserved(key) {
-		return Line{}, false
+		return l, false
 	}
-	return c.querier.hit(key)
+	now := c.env.now()
+	e := c.querier.hit(key, now)
+	if e != nil {
+		// Filled in place: to copy the result of e.line takes a sixth of a hit.
+		l.Key, l.Value, l.Meta, l.Version = e.key, e.value, e.meta, e.version
+		l.TTL, l.Scope, l.Pinned = e.expires-now, e.scope, e.pinned
+	}
+	return l, e != nil
 }
 
 // Get reads a key. ErrNotFound says that it is not there, and ErrNoAnswer that

@@ -11,7 +11,7 @@ import (
 
 // crowdedStore has that many entries in residue 0.
 func crowdedStore(entries int) *store {
-	s := newStore(1 << 30)
+	s := newStore(1<<30, 0x9e3779b97f4a7c15)
 	for i := range entries {
 		putCrowded(s, i)
 	}
@@ -26,14 +26,14 @@ func putCrowded(s *store, i int) {
 func TestBranchSumsMatchTheEntriesAsTheyGrowAndShrink(t *testing.T) {
 	s, source := crowdedStore(24*leafEntries), rand.New(rand.NewPCG(1, 1))
 	require.NotNil(t, s.residues[0].children[0].children)
-	for len(s.index) > 0 {
+	for s.index.len > 0 {
 		sp := span{}
 		for range 4 {
 			var want [fanOut]uint32
 			count := 0
-			for id, e := range s.index {
-				if sp.holds(id) {
-					want[digit(id, sp.depth)] ^= e.digest()
+			for e := range s.lru.all(byUse) {
+				if sp.holds(e.id) {
+					want[digit(e.id, sp.depth)] ^= e.digest()
 					count++
 				}
 			}
@@ -44,7 +44,7 @@ func TestBranchSumsMatchTheEntriesAsTheyGrowAndShrink(t *testing.T) {
 			sp = sp.child(next)
 			require.Equal(t, want[next], s.digestOf(sp, 0))
 		}
-		for range len(s.index)/3 + 1 {
+		for range s.index.len/3 + 1 {
 			s.evict()
 		}
 	}
@@ -75,7 +75,7 @@ func TestScanMeetsEachLastingEntryOnceWhileTheStoreChanges(t *testing.T) {
 }
 
 func TestOutboxOfALoneNodeStaysBounded(t *testing.T) {
-	s := newStore(MinMemory)
+	s := newStore(MinMemory, 0x9e3779b97f4a7c15)
 	o, source := outbox{store: s}, rand.New(rand.NewPCG(1, 1))
 	for i := range 20_000 {
 		key := fmt.Sprint(source.IntN(100))
@@ -91,5 +91,5 @@ func TestOutboxOfALoneNodeStaysBounded(t *testing.T) {
 			waiting++
 		}
 	}
-	require.Equal(t, len(s.index), waiting)
+	require.Equal(t, s.index.len, waiting)
 }

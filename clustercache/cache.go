@@ -57,7 +57,7 @@ type Cache struct {
 func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	e := &env{
 		loop: loop, cell: cell, self: cell.ID(), params: cfg.Params, log: cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
-		store: newStore(memoryLimit(cfg.MaxMemory)), clock: newClock(loop), requests: uint16(loop.Rand().Uint32()),
+		store: newStore(memoryLimit(cfg.MaxMemory), loop.Rand().Uint64()), clock: newClock(loop), requests: uint16(loop.Rand().Uint32()),
 		afterJump: newChores(loop),
 	}
 	c := &Cache{env: e, guard: newSizeGuard(e), hits: newHits(e), feeder: newFeeder(e), handOver: newHandOver(e)}

@@ -45,16 +45,12 @@ const (
 
 // An entry is what the store holds for a key. Times are those of the loop.
 type entry struct {
-	key     string
-	value   []byte
-	meta    string
+	// What a local hit reads comes first, to share cache lines.
 	id      keyID
-	version Version
-
+	chained *entry // the next in its chain of the index
+	key     string
 	expires time.Duration // live until then
-	keep    time.Duration // then a marker until then
 	usedAt  time.Duration
-	links   [chains]struct{ prev, next *entry }
 
 	ticket     uint32 // of its place in the outbox, or zero
 	residue    uint8
@@ -66,6 +62,12 @@ type entry struct {
 	unheard    bool // written here, and not yet taken over by another node
 	restored   bool // from disk, and the downtime may not be fully known
 	read       bool // on this node
+
+	value   []byte
+	meta    string
+	version Version
+	links   [chains]struct{ prev, next *entry }
+	keep    time.Duration // after expires, a marker until then
 }
 
 func (e *entry) cost() int64 { return int64(entryOverhead + len(e.key) + len(e.value) + len(e.meta)) }

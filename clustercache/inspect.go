@@ -49,14 +49,17 @@ func (c *Cache) Stats() Stats {
 	e.store.expire(e.now(), stepLines)
 	s := Stats{
 		Lines: e.store.lines, Bytes: e.store.bytes, MaxBytes: e.store.limit,
-		Unheard: min(c.propagator.outbox.len(), len(e.store.index)) + len(c.propagator.inFlight), Counters: e.counters,
+		Unheard: min(c.propagator.outbox.len(), e.store.index.len) + len(c.propagator.inFlight), Counters: e.counters,
 	}
 	s.Evictions = e.store.evictions
 	for _, v := range e.layout.views {
 		info := PlanInfo{Head: v.Head, Version: v.version, Owners: v.plan.Owners, Bucket: v.bucket}
 		info.InSync = v.planned() && v.owned.Minus(e.layout.sure).Empty()
-		for bucket := range v.plan.Owners {
-			info.Residues = append(info.Residues, v.plan.Set(bucket).Len())
+		if v.planned() {
+			info.Residues = make([]int, len(v.plan.Owners))
+			for _, bucket := range &v.plan.Table {
+				info.Residues[bucket]++
+			}
 		}
 		s.Plans = append(s.Plans, info)
 	}

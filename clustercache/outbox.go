@@ -57,7 +57,7 @@ func (o *outbox) add(e *entry) {
 // tidy looks at some of the oldest places if many are stale, as on a lone node
 // that evicts its own writes. Those that are not stale go to the end.
 func (o *outbox) tidy(steps int) {
-	for ; steps > 0 && o.len() > len(o.store.index)*3/2; steps-- {
+	for ; steps > 0 && o.len() > o.store.index.len*3/2; steps-- {
 		for _, l := range []*lane{&o.services, &o.users} {
 			if l.len == 0 {
 				continue

@@ -41,12 +41,11 @@ type pendingQuery struct {
 	bestFrom route
 }
 
-// hit returns the live line, if this node may answer for it alone.
-func (q *querier) hit(key string) (Line, bool) {
-	now := q.now()
+// hit returns the live entry if this node may answer for it alone, and else nil.
+func (q *querier) hit(key string, now time.Duration) *entry {
 	e := q.store.find(key, now)
 	if e == nil || !e.liveAt(now) || !q.decides(e) {
-		return Line{}, false
+		return nil
 	}
 	q.counters.LocalHits++
 	// Once in a flush interval is enough, and keeps the queue out of the hot path.
@@ -56,7 +55,7 @@ func (q *querier) hit(key string) (Line, bool) {
 		}
 	}
 	q.store.touch(e, now)
-	return e.line(now), true
+	return e
 }
 
 func (q *querier) decides(e *entry) bool {
@@ -64,8 +63,9 @@ func (q *querier) decides(e *entry) bool {
 }
 
 func (q *querier) get(key string, done func(Line, error)) {
-	if l, ok := q.hit(key); ok {
-		done(l, nil)
+	now := q.now()
+	if e := q.hit(key, now); e != nil {
+		done(e.line(now), nil)
 		return
 	}
 	id := idOf(key)

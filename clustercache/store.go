@@ -9,7 +9,7 @@ import (
 // store holds this node's entries within a byte limit, in one LRU order over
 // all residues. Every operation on one entry takes constant time.
 type store struct {
-	index    map[keyID]*entry
+	index    index
 	lru      list // least recently used first; without ghosts and protected entries
 	ghosts   list
 	residues [consistenthash.Residues]branch
@@ -28,22 +28,22 @@ type store struct {
 	evicted int64
 }
 
-func newStore(limit int64) *store {
-	return &store{index: map[keyID]*entry{}, wheel: map[int64]*list{}, limit: limit}
+func newStore(limit int64, seed uint64) *store {
+	return &store{index: newIndex(seed), wheel: map[int64]*list{}, limit: limit}
 }
 
 // get returns nil if there is no entry.
-func (s *store) get(id keyID) *entry { return s.index[id] }
+func (s *store) get(id keyID) *entry { return s.index.get(id) }
 
 // find is get for a key, and prefers a live local line.
 func (s *store) find(key string, now time.Duration) *entry {
 	id := idOf(key)
 	if s.locals > 0 {
-		if e := s.index[id.local()]; e != nil && e.key == key && e.liveAt(now) {
+		if e := s.index.get(id.local()); e != nil && e.key == key && e.liveAt(now) {
 			return e
 		}
 	}
-	if e := s.index[id]; e != nil && e.key == key {
+	if e := s.index.get(id); e != nil && e.key == key {
 		return e
 	}
 	return nil
@@ -92,20 +92,20 @@ func (s *store) fits(cost int64, old *entry) bool {
 // put replaces the entry of e's id, and evicts what it must. e has to fit.
 func (s *store) put(e *entry, now time.Duration) {
 	limit := max(s.limit, s.bytes) // after the limit was lowered, the size guard does the rest
-	if old := s.index[e.id]; old != nil {
+	if old := s.index.get(e.id); old != nil {
 		s.remove(old)
 	}
 	e.usedAt = now
 	s.age(e, now)
 	for s.bytes+e.cost() > limit && s.evict() {
 	}
-	s.index[e.id] = e
+	s.index.add(e)
 	s.link(e)
 }
 
 func (s *store) remove(e *entry) {
 	s.unlink(e)
-	delete(s.index, e.id)
+	s.index.remove(e)
 }
 
 // change lets edit alter a stored entry, and keeps the lists and sums true.
@@ -114,7 +114,7 @@ func (s *store) change(e *entry, now time.Duration, edit func()) {
 	edit()
 	s.age(e, now)
 	if e.state == ghost && (e.scope == Local || now >= e.deadline()) {
-		delete(s.index, e.id)
+		s.index.remove(e)
 		return
 	}
 	s.link(e)

@@ -1,9 +1,6 @@
 package gea
 
-import (
-	"container/heap"
-	"time"
-)
+import "time"
 
 // maxDelay stands for any longer one, so that no deadline overflows.
 const maxDelay = 100 * 365 * 24 * time.Hour
@@ -13,8 +10,6 @@ type timer struct {
 	host  timerHost
 	queue *timerQueue
 	fn    func()
-	at    time.Duration
-	order uint64
 	index int // in queue, or -1
 }
 
@@ -28,70 +23,88 @@ type timerHost interface {
 func (t *timer) Reset(d time.Duration) {
 	q := t.queue
 	q.resets++
-	t.at, t.order = t.host.deadline(min(max(d, 0), maxDelay)), q.resets
+	due := alarm{t.host.deadline(min(max(d, 0), maxDelay)), q.resets, t}
 	if t.index < 0 {
-		heap.Push(q, t)
-	} else {
-		heap.Fix(q, t.index)
+		t.index, q.alarms = len(q.alarms), append(q.alarms, due)
 	}
+	q.settle(t.index, due)
 }
 
 func (t *timer) Stop() {
-	if t.index >= 0 {
-		heap.Remove(t.queue, t.index)
+	if t.index < 0 {
+		return
 	}
+	q := t.queue
+	end := len(q.alarms) - 1
+	last := q.alarms[end]
+	q.alarms[end], q.alarms = alarm{}, q.alarms[:end]
+	if t.index < end {
+		q.settle(t.index, last)
+	}
+	t.index = -1
 }
 
 func (t *timer) Pending() bool { return t.index >= 0 }
 
-// timerQueue is a heap of pending timers, earliest first.
+// timerQueue is a heap of pending timers, earliest first. It is the simulator's
+// inner loop, so it is shallow and compares without following pointers.
 type timerQueue struct {
-	timers []*timer
+	alarms []alarm
 	resets uint64
 }
+
+// arity is the number of children of each element of the heap.
+const arity = 4
+
+type alarm struct {
+	at    time.Duration
+	order uint64
+	timer *timer
+}
+
+func (a *alarm) before(b *alarm) bool { return a.at < b.at || a.at == b.at && a.order < b.order }
 
 func (q *timerQueue) newTimer(host timerHost, fn func()) *timer {
 	return &timer{host: host, queue: q, fn: fn, index: -1}
 }
 
 func (q *timerQueue) next() (time.Duration, bool) {
-	if len(q.timers) == 0 {
+	if len(q.alarms) == 0 {
 		return 0, false
 	}
-	return q.timers[0].at, true
+	return q.alarms[0].at, true
 }
 
 // fire removes the earliest timer and calls it, unless its loop has stopped.
 func (q *timerQueue) fire() {
-	t := q.timers[0]
+	t := q.alarms[0].timer
 	t.Stop()
 	if !t.host.stopped() {
 		t.fn()
 	}
 }
 
-func (q *timerQueue) Len() int { return len(q.timers) }
-
-func (q *timerQueue) Less(i, j int) bool {
-	a, b := q.timers[i], q.timers[j]
-	return a.at < b.at || a.at == b.at && a.order < b.order
+// settle moves a hole in the heap up or down to where a belongs, and puts it there.
+func (q *timerQueue) settle(hole int, a alarm) {
+	for hole > 0 && a.before(&q.alarms[(hole-1)/arity]) {
+		parent := (hole - 1) / arity
+		q.place(hole, q.alarms[parent])
+		hole = parent
+	}
+	for first := arity*hole + 1; first < len(q.alarms); first = arity*hole + 1 {
+		least := first
+		for child := first + 1; child < min(first+arity, len(q.alarms)); child++ {
+			if q.alarms[child].before(&q.alarms[least]) {
+				least = child
+			}
+		}
+		if a.before(&q.alarms[least]) {
+			break
+		}
+		q.place(hole, q.alarms[least])
+		hole = least
+	}
+	q.place(hole, a)
 }
 
-func (q *timerQueue) Swap(i, j int) {
-	q.timers[i], q.timers[j] = q.timers[j], q.timers[i]
-	q.timers[i].index, q.timers[j].index = i, j
-}
-
-func (q *timerQueue) Push(x any) {
-	t, _ := x.(*timer)
-	t.index = len(q.timers)
-	q.timers = append(q.timers, t)
-}
-
-func (q *timerQueue) Pop() any {
-	last := len(q.timers) - 1
-	t := q.timers[last]
-	q.timers[last], q.timers = nil, q.timers[:last]
-	t.index = -1
-	return t
-}
+func (q *timerQueue) place(i int, a alarm) { q.alarms[i], a.timer.index = a, i }

@@ -26,16 +26,17 @@ type beacons struct {
 }
 
 // announce makes h the hello from now on.
-func (b *beacons) announce(h hello, gist []byte) {
+func (b *beacons) announce(h hello, gist *hello) {
 	h.interval = b.interval(&h)
-	raw := h.append(nil)
+	var rawRoom, gistRoom [128]byte // most hellos fit, and then stay off the heap
+	raw, rawGist := h.append(rawRoom[:0]), gist.append(gistRoom[:0])
 	switch {
-	case !bytes.Equal(gist, b.gist):
+	case !bytes.Equal(rawGist, b.gist):
 		b.hurry()
 	case !bytes.Equal(raw, b.raw) && h.interval <= b.hello.interval:
 		b.within(2 * time.Second)
 	}
-	b.hello, b.raw, b.gist = h, raw, gist
+	b.hello, b.raw, b.gist = h, append(b.raw[:0], raw...), append(b.gist[:0], rawGist...)
 }
 
 func (b *beacons) interval(h *hello) time.Duration {

@@ -138,12 +138,17 @@ func (nb *neighbour) unanswered(now time.Duration) {
 
 // neighbours is the table of all that we hear.
 type neighbours struct {
-	byID map[ID]*neighbour
-	all  []*neighbour // sorted by id
+	all []*neighbour // sorted by id
+	ids []ID         // of all, to search without following pointers
 }
 
 // get returns nil for a stranger.
-func (t *neighbours) get(id ID) *neighbour { return t.byID[id] }
+func (t *neighbours) get(id ID) *neighbour {
+	if i := slices.Index(t.ids, id); i >= 0 {
+		return t.all[i]
+	}
+	return nil
+}
 
 func (t *neighbours) add(id ID, now time.Duration) *neighbour {
 	if len(t.all) >= maxNeighbours {
@@ -156,18 +161,15 @@ func (t *neighbours) add(id ID, now time.Duration) *neighbour {
 		t.remove(func(nb *neighbour) bool { return nb == oldest })
 	}
 	nb := &neighbour{id: id, heardAt: now, hello: hello{seeking: true, interval: clientBeacon}}
-	at, _ := slices.BinarySearchFunc(t.all, id, func(nb *neighbour, id ID) int { return cmp.Compare(nb.id, id) })
-	t.all = slices.Insert(t.all, at, nb)
-	t.byID[id] = nb
+	at, _ := slices.BinarySearch(t.ids, id)
+	t.all, t.ids = slices.Insert(t.all, at, nb), slices.Insert(t.ids, at, id)
 	return nb
 }
 
 func (t *neighbours) remove(gone func(*neighbour) bool) {
-	t.all = slices.DeleteFunc(t.all, func(nb *neighbour) bool {
-		if !gone(nb) {
-			return false
+	for i, nb := range slices.Backward(t.all) {
+		if gone(nb) {
+			t.all, t.ids = slices.Delete(t.all, i, i+1), slices.Delete(t.ids, i, i+1)
 		}
-		delete(t.byID, nb.id)
-		return true
-	})
+	}
 }

@@ -53,6 +53,7 @@ type Node struct {
 
 	services []service
 	clusters []Cluster // empty while seeking
+	draft    []Cluster // reused by each review that finds no change
 	peers    []ID      // to whom this node forwards what spreads
 	reviewer gea.Timer
 	reviewAt time.Duration
@@ -71,7 +72,6 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) *Node {
 		n.id = ID(loop.Rand().Uint32())
 	}
 	n.SetAir(cfg.BitRate, cfg.AirShare)
-	n.neighbours = neighbours{byID: map[ID]*neighbour{}}
 	n.beacons = beacons{n: n, dueAt: loop.Now() + gea.Jitter(loop, seekerBeacon)}
 	n.membership = membership{n: n}
 	n.bridges = bridges{n: n}
@@ -157,7 +157,7 @@ func (n *Node) review() {
 	n.membership.describe(&h, now)
 	gist := h
 	gist.reach, gist.links = 0, n.bridges.describe(&h)
-	n.beacons.announce(h, gist.append(nil))
+	n.beacons.announce(h, &gist)
 
 	wait := reviewEvery
 	if h.seeking {
@@ -166,8 +166,8 @@ func (n *Node) review() {
 	n.reviewAt = now + wait
 	n.reviewer.Reset(wait)
 
-	if clusters := n.findClusters(); !slices.EqualFunc(clusters, n.clusters, sameCluster) {
-		n.clusters = clusters
+	if n.draft = n.findClusters(n.draft[:0]); !slices.EqualFunc(n.draft, n.clusters, sameCluster) {
+		n.clusters, n.draft = n.draft, nil
 		for _, s := range n.services {
 			if s.Changed != nil {
 				s.Changed()

@@ -147,32 +147,35 @@ func (n *Node) memberOf(head ID) bool {
 	return ok
 }
 
-// findClusters reads this node's clusters off their heads' hellos.
-func (n *Node) findClusters() []Cluster {
+// findClusters reads this node's clusters off their heads' hellos, and appends them.
+func (n *Node) findClusters(clusters []Cluster) []Cluster {
 	m := &n.membership
 	switch {
 	case m.seeking:
-		return nil
+		return clusters
 	case m.isHead():
-		return []Cluster{clusterOf(n.id, &n.beacons.hello)}
+		return appendCluster(clusters, n.id, &n.beacons.hello)
 	}
-	clusters := []Cluster{clusterOf(m.head, &n.neighbours.get(m.head).hello)}
+	clusters = appendCluster(clusters, m.head, &n.neighbours.get(m.head).hello)
 	for _, l := range n.bridges.links {
 		if h := &n.neighbours.get(l.next).hello; l.member && slices.Contains(h.guests, n.id) {
-			clusters = append(clusters, clusterOf(l.cluster, h))
+			clusters = appendCluster(clusters, l.cluster, h)
 		}
 	}
 	return clusters
 }
 
-func clusterOf(head ID, h *hello) Cluster {
-	c := Cluster{Head: head, Members: slices.Concat([]ID{head}, h.clients, h.guests)}
-	slices.Sort(c.Members)
-	c.Members = slices.Compact(c.Members)
+// appendCluster reuses the lists of the cluster that it overwrites.
+func appendCluster(clusters []Cluster, head ID, h *hello) []Cluster {
+	clusters = slices.Grow(clusters, 1)[:len(clusters)+1]
+	c := &clusters[len(clusters)-1]
+	members := append(append(append(c.Members[:0], head), h.clients...), h.guests...)
+	slices.Sort(members)
+	c.Head, c.Members, c.Adjacent = head, slices.Compact(members), c.Adjacent[:0]
 	for _, l := range h.links {
 		c.Adjacent = append(c.Adjacent, l.cluster)
 	}
-	return c
+	return clusters
 }
 
 func sameCluster(a, b Cluster) bool {
