@@ -86,7 +86,7 @@ func TestTheStoreStaysConsistentUnderRandomUse(t *testing.T) {
 				due++
 			}
 		}
-		assert.Equal(t, []int{len(s.index), len(s.index)}, []int{listed, due})
+		assert.Equal(t, []int{s.index.len, s.index.len}, []int{listed, due})
 		assert.Equal(t, bytes, s.bytes)
 		assert.Equal(t, digest, s.digest(consistenthash.Everything()))
 	}

@@ -14,7 +14,7 @@ func joining(t *testing.T, classic bool) *mesh {
 	m := newMesh(t, 1)
 	m.classic = classic
 	m.cluster(0).fill(0, 100)
-	m.nodes[0].propagator.outbox.users = nil // the session alone shall bring them
+	m.nodes[0].propagator.outbox.users = lane{} // the session alone shall bring them
 	m.link(1, 0, 1)
 	m.sent = nil
 	return m

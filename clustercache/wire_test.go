@@ -72,7 +72,7 @@ func TestTheFormatStaysAsDocumented(t *testing.T) {
 }
 
 func TestTheLargestMessagesFitAPacket(t *testing.T) {
-	all, s := consistenthash.Everything(), newStore(MinMemory)
+	all, s := consistenthash.Everything(), newStore(MinMemory, 1)
 	e := &entry{key: reservedPrefix + strings.Repeat("k", MaxKey), meta: strings.Repeat("m", MaxMeta), expires: MaxTTL - time.Second, keep: MaxTTL}
 	e.value = make([]byte, maxLine-lineFields-len(e.key)-len(e.meta))
 	line, hits := wireLineOf(e, 0), make(hitList, maxHits)

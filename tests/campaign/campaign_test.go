@@ -60,7 +60,7 @@ var bugs = []bug{
 	},
 	{
 		"a store makes room only once a second", "store.go",
-		"s.bytes+e.cost() > s.limit && s.evict()", "false", campaign.Bounds,
+		"s.bytes+e.cost() > limit && s.evict()", "false", campaign.Bounds,
 	},
 	{
 		"repair leaves delete markers out", "entry.go",
