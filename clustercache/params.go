@@ -133,7 +133,7 @@ type Params struct {
 // Default returns the parameters that users run.
 func Default() Params {
 	return Params{
-		PlanCatchUp: true, StandbySlots: 8, SyncRequests: 3, SyncCopies: 1, SyncSelective: true,
+		PlanCatchUp: true, StandbySlots: 16, SyncRequests: 3, SyncCopies: 1, SyncSelective: true,
 		NegativeAnswers: true, RepeatQueries: true, Repair: true,
 	}
 }

@@ -51,7 +51,7 @@ func (s *streamer) heardRequest(msg psmw.Message, m *syncRequest) {
 		lowest, heard := s.lowest.values[m.session]
 		return s.params.SyncSelective && heard && lowest < reply.number
 	}
-	wait := time.Duration(float64(16*s.cell.Slot()) * float64(reply.number) / math.MaxUint32)
+	wait := time.Duration(float64(s.params.StandbySlots) * float64(s.cell.Slot()) * float64(reply.number) / math.MaxUint32)
 	gea.After(s.loop, wait, func() { s.sendUnless(back(msg), reply, beaten) })
 }
 

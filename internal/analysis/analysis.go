@@ -50,7 +50,10 @@ type Setting struct {
 }
 
 // The sizes of cluster that the experiments can use.
-const MinNodes, MaxNodes = 5, psmw.MaxClients + 1
+const (
+	MinNodes = 5
+	MaxNodes = psmw.MaxClients + 1
+)
 
 // Settings returns the losses of the published analysis, for each size of cluster.
 func Settings(sizes ...int) (all []Setting) {

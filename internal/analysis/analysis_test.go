@@ -57,22 +57,27 @@ func TestIntervals(t *testing.T) {
 	assert.InDelta(t, 0.4, times.exact(), 1e-12)
 }
 
-// At the published losses a plan all but never goes missing, so only a higher
-// loss puts that formula to the test. tests/analysis covers the published ones.
-func TestClassicMatchesExactValuesAtHighLoss(t *testing.T) {
+// Small clusters are quick, so they get many trials. Global loss shows which
+// messages share a frame, and only a high local loss makes plans go missing.
+// tests/analysis covers all published settings.
+func TestClassicMatchesExactValuesInSmallClusters(t *testing.T) {
 	if testing.Short() {
-		t.Skip("simulates for hours")
+		t.Skip("thousands of trials")
 	}
-	const pushes, risk = 1000, 0.001 / 2
-	trials := newTrials(Setting{Nodes: 5, Loss: 0.25}, true, 1)
-	require.NoError(t, trials.repeat(t.Context(), experiments[0], pushes))
-	for _, m := range []Mechanism{Configuration, Sync} {
-		e, exact := trials.tallies[m].estimate(risk), trials.tallies[m].exact()
-		assert.True(t, e.Low <= exact && exact <= e.High, "%s: %+v, and the exact value is %.4f", m, e, exact)
+	const risk = 0.001 / 8
+	for _, s := range []Setting{{5, 0.1, true}, {5, 0.25, false}} {
+		trials := newTrials(s, true, 1)
+		for _, e := range experiments[:3] {
+			require.NoError(t, trials.repeat(t.Context(), e, 2000))
+		}
+		for _, m := range Mechanisms[:4] {
+			e, exact := trials.tallies[m].estimate(risk), trials.tallies[m].exact()
+			assert.True(t, e.Low <= exact && exact <= e.High, "%s, %v: %+v, and the exact value is %.4f", m, s, e, exact)
+		}
+		if !s.Global {
+			assert.Greater(t, trials.tallies[Configuration].estimate(risk).Low, *published(Configuration, s))
+		}
 	}
-	e := trials.tallies[Configuration].estimate(risk)
-	assert.Less(t, e.High, 1.0)
-	assert.Greater(t, e.Low, *published(Configuration, trials.Setting))
 }
 
 func TestRunEndsWithItsContext(t *testing.T) {

@@ -42,7 +42,8 @@ func joins(t *trials) error {
 	if !c.await(formFor, func() bool { return c.replicated(lines) }) {
 		return nil
 	}
-	for t.tallies[Sync].trials < t.wanted && t.rejoin(c, joiner, lines) {
+	for fits := true; fits && t.tallies[Sync].trials < t.wanted; {
+		fits = t.rejoin(c, joiner, lines)
 	}
 	return nil
 }
