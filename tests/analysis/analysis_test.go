@@ -62,7 +62,8 @@ func deviation(rows []analysis.Row, predict func(analysis.Row) float64) float64 
 		want, got := predict(row), row.Classic
 		if row.Mechanism.IsSpeed() { // times are what is normal, each relative to its prediction
 			sum += want/got.Value - 1
-			variance += math.Pow(want*(1/got.Low-1/got.Value)/limit, 2)
+			spread := want * (1/got.Low - 1/got.Value) / limit
+			variance += spread * spread
 		} else {
 			sum += got.Value - want
 			variance += want * (1 - want) / float64(got.Trials)

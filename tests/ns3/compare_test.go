@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,6 +18,7 @@ import (
 
 	"github.com/cellcache/cellcache/internal/experiment"
 	"github.com/cellcache/cellcache/internal/testenv"
+	"github.com/cellcache/cellcache/internal/trace"
 )
 
 var update = flag.Bool("update", false, "compare more scenarios and seeds, and rewrite the table in docs/ns3.md")
@@ -50,21 +52,25 @@ var compared = []struct{ key, title string }{
 	{"read_latency_ms.p99", "Read p99, ms"},
 }
 
-type summary = map[string]experiment.Estimate
-
-func sweep(t *testing.T, engine, args string) summary {
+// sweep returns each figure's values over several seeds.
+func sweep(t *testing.T, engine, args string) map[string][]float64 {
 	seeds := "4"
 	if *update {
-		seeds = "10"
+		seeds = "11"
 	}
 	cmd := cellsim(t, "run", "--json", "--engine", engine, "--seeds", seeds, "--duration", "2m", "--settle", "10s", "--set", "workload.keys=20")
 	cmd.Args = append(cmd.Args, strings.Fields(args)...)
-	return decode[struct{ Summary summary }](t, cmd).Summary
+	values := map[string][]float64{}
+	for _, run := range decode[struct{ Runs []*trace.Result }](t, cmd).Runs {
+		for _, figure := range experiment.Figures(run) {
+			values[figure.Name] = append(values[figure.Name], figure.Value)
+		}
+	}
+	return values
 }
 
-// A difference fails the test if it is over the tolerance by more than its 95%
-// confidence interval, so that chance alone does not.
 func TestEnginesAgree(t *testing.T) {
+	t.Parallel()
 	table := "| Scenario |"
 	for _, figure := range compared {
 		table += " " + figure.title + " |"
@@ -77,15 +83,11 @@ func TestEnginesAgree(t *testing.T) {
 		builtin, judge := sweep(t, "builtin", c.args), sweep(t, "ns3", c.args)
 		table += "| " + c.name + " |"
 		for _, figure := range compared {
-			got, want := builtin[figure.key], judge[figure.key]
-			require.Positive(t, got.Runs*want.Runs, figure.key)
-			excess := math.Abs(got.Mean-want.Mean) - tolerance*want.Mean
-			assert.LessOrEqual(t, excess, math.Hypot(got.CI95, want.CI95), "%s, %s: built in %+v, ns-3 %+v", c.name, figure.key, got, want)
-			table += fmt.Sprintf(" %s / %s", digits(got.Mean), digits(want.Mean))
-			if excess > 0 {
-				table += fmt.Sprintf(" (±%s)", digits(math.Hypot(got.CI95, want.CI95)))
-			}
-			table += " |"
+			require.NotEmpty(t, judge[figure.key], figure.key)
+			got, want := experiment.NewEstimate(builtin[figure.key]), experiment.NewEstimate(judge[figure.key])
+			chance := math.Hypot(got.CI95, want.CI95)
+			assert.InDelta(t, want.Mean, got.Mean, tolerance*want.Mean+chance, "%s, %s", c.name, figure.key)
+			table += " " + cell(median(builtin[figure.key]), median(judge[figure.key])) + " |"
 		}
 		table += "\n"
 	}
@@ -93,6 +95,16 @@ func TestEnginesAgree(t *testing.T) {
 	if *update {
 		rewrite(t, filepath.Join(testenv.Repo(), "docs", "ns3.md"), table)
 	}
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+func cell(got, want float64) string {
+	text := digits(got) + " / " + digits(want)
+	if math.Abs(got-want) > tolerance*want {
+		return "**" + text + "**"
+	}
+	return text
 }
 
 // digits gives three significant ones, or all before the point.
