@@ -20,7 +20,7 @@ const (
 	fragmentSize           = 1024
 	maxPushed              = 8 * fragmentSize     // fragments of a value up to this size spread with the write
 	maxLine                = psmw.MaxPayload - 16 // encoded; a larger one travels in fragments
-	auditEvery             = 8 * time.Second      // of logical time; no shorter than a client's beacon interval
+	auditEvery             = 8 * time.Second      // of logical time; the interval of most clients' beacons
 )
 
 // Defaults.
@@ -73,11 +73,11 @@ const (
 // Queries and hand-over.
 const (
 	queryTimeout = 3 * time.Second
-	pushWait     = 2500 * time.Millisecond // for a pushed fragment: a head beacon names what was missed
+	pushWait     = 3500 * time.Millisecond // for a pushed fragment: a head beacon names what was missed
 	doubtFor     = 600 * time.Millisecond  // an answer from a node that is not in sync waits for a better one
 	handOverFor  = time.Minute             // a former owner's answers count for this long at most
 	offerAfter   = 2 * time.Second         // new owners get this long for their session
-	ownCopyFor   = 30 * time.Second        // longer than a head takes to miss a dead owner
+	ownCopyFor   = 40 * time.Second        // longer than a head takes to miss a dead owner
 	flushEvery   = 10 * time.Second        // queued hits
 	flushBudget  = 4                       // messages in one flush
 )

@@ -22,6 +22,8 @@ type beacons struct {
 	rideFrom   time.Duration // from then on it joins any frame that has room
 	askedAt    time.Duration
 	restlessAt time.Duration // when a neighbour last came or went
+	tellings   int           // beacons that shall still carry the hello, since it has changed
+	untold     int           // beacons without it, in a row
 	rotation   int
 }
 
@@ -33,22 +35,38 @@ func (b *beacons) announce(h hello, gist *hello) {
 	switch {
 	case !bytes.Equal(rawGist, b.gist):
 		b.hurry()
-	case !bytes.Equal(raw, b.raw) && h.interval <= b.hello.interval:
+		b.tellings = 5
+	case bytes.Equal(raw, b.raw):
+	case h.interval < b.hello.interval || len(h.links) != len(b.hello.links) || !slices.Equal(h.echoes, b.hello.echoes) || h.reach != b.hello.reach:
 		b.within(2 * time.Second)
+		fallthrough
+	default:
+		b.tellings = max(b.tellings, 2)
 	}
 	b.hello, b.raw, b.gist = h, append(b.raw[:0], raw...), append(b.gist[:0], rawGist...)
 }
 
 func (b *beacons) interval(h *hello) time.Duration {
-	switch {
+	switch calm := b.n.loop.Now() - b.restlessAt; {
 	case h.seeking:
 		return seekerBeacon + b.crowd()
+	case h.head == b.n.id && calm < restlessFor:
+		return restlessHeadBeacon
 	case h.head == b.n.id:
 		return headBeacon
-	case b.n.loop.Now()-b.restlessAt < restlessFor:
+	case calm < restlessFor && b.restlessAt > youngFor: // at power-up, every neighbour is new
 		return restlessBeacon
+	case calm > restlessFor && b.dispensable():
+		return quietBeacon
 	}
 	return clientBeacon
+}
+
+// dispensable reports whether this client's failure would be no urgent matter:
+// it forwards nothing, its cluster is large, and its beacons seldom get lost.
+func (b *beacons) dispensable() bool {
+	head := b.n.neighbours.get(b.n.membership.head)
+	return len(b.n.peers) == 0 && head.hello.size()+len(head.hello.guests) >= quietCluster && head.out >= quietLink
 }
 
 // crowd is the time that all neighbours need for a beacon each, with room to
@@ -109,7 +127,9 @@ func (b *beacons) fill(f *builder) {
 	if now < b.rideFrom || f.room() < len(b.raw)+MaxNote+8*reportSize {
 		return
 	}
-	f.add(kindHello, func(body []byte) []byte { return append(body, b.raw...) })
+	if b.tellsHello() {
+		f.add(kindHello, func(body []byte) []byte { return append(body, b.raw...) })
+	}
 	for _, s := range b.n.services {
 		if s.Note != nil {
 			f.add(kindNote, func(body []byte) []byte { return s.Note(append(body, byte(s.port))) })
@@ -126,12 +146,22 @@ func (b *beacons) fill(f *builder) {
 	}
 
 	wait := min(b.gap, b.hello.interval)
-	b.gap = min(3*b.gap, clientBeacon)
+	b.gap = min(3*b.gap, quietBeacon)
 	if asking {
 		wait, b.askedAt = min(wait, b.n.load.stretch(askEvery, now)+b.crowd()/2), now
 	}
 	b.dueAt = now + wait - gea.Jitter(b.n.loop, wait/8)
 	b.rideFrom = now + wait*5/8
+}
+
+// tellsHello leaves the hello out of most beacons, while all neighbours should know it.
+func (b *beacons) tellsHello() bool {
+	curious := func(nb *neighbour) bool { return nb.news > 0 && !nb.overdue(b.n.loop.Now()) || nb.asks > 0 }
+	if b.untold++; b.tellings == 0 && b.untold < helloEvery && !b.hello.seeking && !slices.ContainsFunc(b.n.neighbours.all, curious) {
+		return false
+	}
+	b.tellings, b.untold = max(b.tellings-1, 0), 0
+	return true
 }
 
 // reports picks those we ask, then those with news, then one in rotation.

@@ -13,8 +13,8 @@ type coverage struct {
 
 const (
 	coverageMemory = 48  // messages
-	coveredCopies  = 2.3 // a node on a line hears two
-	coveredMissed  = 0.12
+	coveredCopies  = 2.15 // a node on a line hears two
+	coveredMissed  = 0.25
 )
 
 // heard counts one transmission of a spreading message.
@@ -29,5 +29,5 @@ func (c *coverage) heard(fresh, repeat bool) {
 	if !repeat && c.count > 0 {
 		c.copies += 1 / float64(c.count)
 	}
-	c.covered = c.count >= coverageMemory/8 && c.copies >= coveredCopies && c.missed <= coveredMissed
+	c.covered = c.count >= coverageMemory/16 && c.copies >= coveredCopies && c.missed <= coveredMissed
 }

@@ -52,12 +52,17 @@ const (
 
 // Beacons. Any frame shows that its sender lives, so these set the idle traffic.
 const (
-	headBeacon     = 2 * time.Second // a dead head is noticed after two are missed
-	clientBeacon   = 8 * time.Second
-	restlessBeacon = 3 * time.Second // of a client whose neighbourhood has just changed
-	restlessFor    = 20 * time.Second
-	seekerBeacon   = 200 * time.Millisecond
-	reviewEvery    = time.Second // how often silence and waiting times are looked at
+	restlessHeadBeacon = 2 * time.Second
+	headBeacon         = 3 * time.Second // a dead head is noticed after two are missed
+	clientBeacon       = 8 * time.Second
+	restlessBeacon     = 3 * time.Second  // of a client whose neighbourhood has just changed
+	quietBeacon        = 16 * time.Second // of a client that forwards nothing,
+	quietCluster       = 9                // in a cluster of at least this size,
+	quietLink          = 0.75             // over a link at least this good
+	helloEvery         = 4                // beacons, while it does not change
+	restlessFor        = 20 * time.Second
+	seekerBeacon       = 200 * time.Millisecond
+	reviewEvery        = time.Second // how often silence and waiting times are looked at
 )
 
 // Clustering.
@@ -73,7 +78,7 @@ const (
 // Carrying.
 const (
 	seenFor     = 2 * maxAge
-	retainFor   = 10 * time.Second // five head beacons
+	retainFor   = 10 * time.Second // three head beacons
 	advertGap   = 100 * time.Millisecond
 	maxBackOff  = 250 * time.Millisecond // between repeats, at 6 Mbit/s and above
 	shareBurst  = 100 * time.Millisecond // how far a burst may run ahead of the air share

@@ -61,7 +61,7 @@ func (r *receiver) measure(h header, size int) (nb *neighbour, newest, duplicate
 		nb = n.neighbours.add(h.sender, now)
 		n.beacons.restlessAt = now
 	}
-	if now-nb.heardAt > 5*clientBeacon || nb.failures > 0 && nb.overdue(now) {
+	if now-nb.heardAt > 5*max(nb.hello.interval, clientBeacon) || nb.failures > 0 && nb.overdue(now) {
 		// It is back after an absence, so what failed then may work now.
 		nb.holdUntil, nb.goodSince, nb.news = 0, now, 2
 		n.reviewSoon()
