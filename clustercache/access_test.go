@@ -160,6 +160,30 @@ func TestAWriterReadsItsOwnWriteAndLaterOnesOfOthers(t *testing.T) {
 	m.nodes[1].requireReads(map[string]string{key: "newer"})
 }
 
+func TestAWriterDropsItsCopyButNeverDeniesItsWrite(t *testing.T) {
+	m := cell(t, 4)
+	key := m.keyFor(1, false)
+	m.nodes[1].set(key, "v")
+	m.run(ownCopyFor + time.Second)
+	assert.False(t, m.nodes[1].holds(key))
+	m.link(0, 1, 0, 2, 3)
+	m.run(time.Minute)
+	_, err := m.nodes[1].read(key)
+	assert.ErrorIs(t, err, ErrNoAnswer)
+}
+
+func TestAWriteBeforeTheFirstPlanOutlivesItsWriter(t *testing.T) {
+	m := newMesh(t, 1)
+	for i := range 3 {
+		m.link(1, i, 0, 1, 2)
+		m.boot(i).set(fmt.Sprint(i), "v")
+	}
+	m.until(time.Minute, func() bool { return m.nodes[2].Stats().Unheard == 0 })
+	m.kill(2)
+	m.run(30 * time.Second)
+	m.requireAllRead(map[string]string{"0": "v", "1": "v", "2": "v"})
+}
+
 func TestAnExpiredLineIsNeverServed(t *testing.T) {
 	m := formed(t, "line:6", 0)
 	m.nodes[0].setWith("k", "v", PutOptions{TTL: 2 * time.Second})

@@ -65,7 +65,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.assembler = &assembler{env: e, byID: map[keyID]*assembly{}}
 	c.intake = &intake{env: e, assembler: c.assembler, watchers: c.watchers, stored: c.stored}
 	c.propagator = newPropagator(e, c.intake, c.hits, c.handOver)
-	c.querier = &querier{env: e, assembler: c.assembler, hits: c.hits, pending: map[keyID]*pendingQuery{}}
+	c.querier = &querier{env: e, assembler: c.assembler, hits: c.hits, copies: &c.handOver.copies, pending: map[keyID]*pendingQuery{}}
 	c.answerer = &answerer{env: e, assembler: c.assembler, pending: map[answerKey]*pendingAnswer{}}
 	c.lister = &lister{env: e}
 	c.puller = &puller{env: e, intake: c.intake}

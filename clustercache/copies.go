@@ -13,11 +13,23 @@ type ownCopies struct {
 	unsettled func(*entry) bool
 	queue     []ownCopy // oldest first
 	timer     gea.Timer
+	released  recent[keyID, releasedCopy]
 }
 
 type ownCopy struct {
 	stamp
 	until time.Duration
+}
+
+type releasedCopy struct {
+	version Version
+	expires time.Duration
+}
+
+// outranks reports whether this node has dropped a live write that is newer than version.
+func (c *ownCopies) outranks(id keyID, version Version) bool {
+	r, ok := c.released.values[id]
+	return ok && r.version.After(version) && c.now() < r.expires
 }
 
 func (c *ownCopies) add(e *entry) {
@@ -37,6 +49,7 @@ func (c *ownCopies) release() {
 		case c.layout.home() == nil || c.unsettled(e) || c.layout.handingOver(c.now()).Has(e.residue):
 			c.add(e)
 		default:
+			c.released.put(e.id, releasedCopy{e.version, e.expires}, maxReleased)
 			c.store.remove(e)
 		}
 	}

@@ -40,13 +40,13 @@ func (g *greeter) heard(v Version) {
 	g.periods[i].digest ^= uint16((&entry{version: v}).digest())
 }
 
-// fingerprint covers two periods that have ended. The first writes after a
-// partition may be overheard before the link stands, and would hide it in one.
-func (g *greeter) fingerprint() uint16 {
-	if g.periods[0].number == g.clock.now()/auditEvery.Microseconds() {
-		return g.periods[1].digest ^ g.periods[2].digest
+// fingerprint covers several periods. The first writes after a partition may be
+// overheard before the link stands, and would hide it in one.
+func (g *greeter) fingerprint() (digest uint16) {
+	for _, p := range g.periods {
+		digest ^= p.digest
 	}
-	return g.periods[0].digest ^ g.periods[1].digest
+	return digest
 }
 
 // clustersChanged forgets the links that have ended.

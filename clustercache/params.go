@@ -47,6 +47,7 @@ const (
 	maxEarly      = 32    // fragments that came before their value had room; the oldest
 	maxFeeds      = 16    // the new request for fragments; the asker repeats
 	maxOwnCopies  = 16384 // the new one, which then stays until it expires or is evicted
+	maxReleased   = 4096  // versions of dropped own copies; the oldest
 	maxRivalPlans = 16    // the newest earlier plan that members report
 )
 

@@ -23,6 +23,7 @@ type querier struct {
 	*env
 	assembler *assembler
 	hits      *hits
+	copies    *ownCopies
 	pending   map[keyID]*pendingQuery
 }
 
@@ -34,6 +35,7 @@ type pendingQuery struct {
 	timer    gea.Timer
 	began    time.Duration
 	attempt  int
+	denied   bool // an owner in sync has answered that it lacks the key
 	doubtful bool // there is an answer to fall back on
 
 	best     wireLine // the newest line in any answer
@@ -139,6 +141,7 @@ func (q *querier) heardAnswer(msg psmw.Message, m *answer) {
 		p.best, p.bestAt, p.bestFrom = m.line.aged(msg.Age), q.now(), back(msg)
 		p.best.Value = bytes.Clone(p.best.Value)
 	}
+	p.denied = p.denied || m.sure && !m.found
 	// Another cluster cannot say what is not in this one.
 	if m.sure && (m.found || msg.Cluster != 0 && msg.Via == msg.Cluster) {
 		q.conclude(p)
@@ -154,6 +157,12 @@ func (q *querier) conclude(p *pendingQuery) {
 	best := p.best.aged(now - p.bestAt)
 	if e := q.store.find(p.key, now); e != nil && !best.Version.After(e.version) {
 		best = wireLine{Line: e.line(now)}
+	}
+	// A writer never reads less than it wrote, unless a full store may have evicted that.
+	if evicted := p.denied || q.store.floor() > 0; q.copies.outranks(p.id, best.Version) && (!evicted || best.TTL > 0) {
+		q.counters.Unanswered++
+		q.finish(p, Line{}, fmt.Errorf("%w: those that hold this node's write are out of reach", ErrNoAnswer))
+		return
 	}
 	if best.large() {
 		q.assembler.begin(best, fromAnswer, p.bestFrom)

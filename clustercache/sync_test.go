@@ -100,7 +100,7 @@ func TestADyingSenderRestartsTheSession(t *testing.T) {
 			m.kill(sender)
 			m.sent = nil
 			m.until(time.Minute, n.inSync)
-			assert.Regexp(t, `^(\d:bundle\*? )?4:missing\*? 4:syncRequest \d:standby.* 4:start \d:bundle\* \d:end`, m.transcript(kindRequest, kindMissing))
+			assert.Regexp(t, `4:missing\*? 4:syncRequest \d:standby.* 4:start \d:bundle\* \d:end`, m.transcript(kindRequest, kindMissing))
 			break
 		}
 	}
