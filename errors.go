@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/pubsub"
 )
 
 // Errors come wrapped with their cause. Test for them with [errors.Is].
@@ -30,6 +31,18 @@ var (
 	// ErrUnsaved means that a write did not reach [Config.StateDir], or not before
 	// the context ended. The write stands and spreads, but may not survive a crash.
 	ErrUnsaved = errors.New("written, but not saved to disk")
+	// ErrBadName refuses a topic or a service's name that is not 1 to [MaxName]
+	// bytes of UTF-8 without control characters.
+	ErrBadName = pubsub.ErrBadName
+	// ErrBadRate refuses a reservation of over [MaxReservedMessage] bytes, or with
+	// a period under a millisecond or over a minute.
+	ErrBadRate = pubsub.ErrBadRate
+	// ErrRefused means that a head has no room for a real-time stream.
+	ErrRefused = pubsub.ErrRefused
+	// ErrNoProvider means that no node has executed a call.
+	ErrNoProvider = pubsub.ErrNoProvider
+	// ErrProviderLost means that a node may have executed a call, and did not reply.
+	ErrProviderLost = pubsub.ErrProviderLost
 	// ErrTooSlow ends a [Stream] whose reader has fallen too far behind.
 	ErrTooSlow = errors.New("the reader fell too far behind and would miss changes")
 	// ErrClosed is the result of using a closed [Node] or [Stream].

@@ -114,6 +114,7 @@ func (n *Node) Reconfigure(config Config) error {
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) leave() error {
+	n.loop.Do(n.stack.PubSub.Withdraw)
 	for start := time.Now(); n.hasLastWords() && time.Since(start) < lingerFor; {
 		time.Sleep(lingerStep)
 	}
@@ -125,6 +126,8 @@ func (n *Node) leave() error {
 }
 
 func (n *Node) hasLastWords() (has bool) {
-	n.loop.Do(func() { has = len(n.stack.Cell.Neighbours()) > 0 && n.stack.Cache.Stats().Unheard > 0 })
+	n.loop.Do(func() {
+		has = len(n.stack.Cell.Neighbours()) > 0 && n.stack.Cache.Stats().Unheard+n.stack.PubSub.Unsent() > 0
+	})
 	return has
 }

@@ -67,6 +67,7 @@ func (n *Node) Status() (Status, error) {
 	var s Status
 	if !n.loop.Do(func() {
 		s = StatusOf(n.stack.Cell, n.stack.Cache)
+		addTopicCounters(s.Counters, n.stack.PubSub.Counters())
 		n.air.describe(&s)
 		n.drops.recent().explain(&s)
 	}) {

@@ -39,7 +39,7 @@ func (n *Node) Publish(topic string, payload []byte) error {
 		return err
 	}
 	if len(payload) > MaxMessage {
-		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(payload), MaxMessage)
+		return fmt.Errorf("%w: it has %d bytes, and a message may have %d", ErrTooLarge, len(payload), MaxMessage)
 	}
 	id, payload := topicName(topic), bytes.Clone(payload)
 	if err := n.publisher.publish(id, payload); err != nil {

@@ -100,7 +100,7 @@ func (cr *caller) step(c *call) {
 		cr.timeOut(c)
 	default:
 		c.local = true
-		c.timer.Reset(workFor)
+		c.timer.Reset(ReplyWithin)
 		if !cr.provider.serveLocally(c.service, c.body, func(reply []byte, err error) { cr.finish(c, reply, err) }) {
 			c.local = false
 			cr.find(c)
@@ -108,7 +108,7 @@ func (cr *caller) step(c *call) {
 	}
 }
 
-var errNoReply = fmt.Errorf("%w: it has not replied within %v", ErrProviderLost, workFor)
+var errNoReply = fmt.Errorf("%w: it has not replied within %v", ErrProviderLost, ReplyWithin)
 
 // find begins an attempt, or waits while there is hope of a provider.
 func (cr *caller) find(c *call) {
@@ -183,7 +183,7 @@ func (cr *caller) timeOut(c *call) {
 		cr.directory.use(c.service).doubt(c.node, cr.now())
 		cr.finish(c, nil, fmt.Errorf("%w: %v has been silent for %v", ErrProviderLost, c.node, silentFor))
 		return
-	case now-c.movedAt >= workFor:
+	case now-c.movedAt >= ReplyWithin:
 		cr.finish(c, nil, errNoReply)
 		return
 	}

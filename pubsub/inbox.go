@@ -11,8 +11,8 @@ import (
 
 // A Message is what a subscriber gets.
 type Message struct {
-	From    psmw.ID
-	Payload []byte // shared with this node's other subscribers: it must not be changed
+	From  psmw.ID
+	Value []byte // shared with this node's other subscribers: it must not be changed
 }
 
 // inbox gives each message to this node's subscribers at most once. A message

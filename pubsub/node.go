@@ -106,29 +106,22 @@ func (n *Node) clustersChanged() {
 	n.wake()
 }
 
-// receive skips the kinds that it does not know.
 func (n *Node) receive(msg psmw.Message) {
 	r := wire.NewReader(msg.Payload)
-	switch kind(r.U8()) {
-	case kindSearch:
-		if s := readSearch(&r); r.Err() == nil {
-			n.searched(s)
-		}
-	case kindLetter:
-		if l := readLetter(&r); r.Err() == nil {
-			n.courier.heard(msg, l)
-		}
-	case kindPost:
-		if p := readPost(&r); r.Err() == nil {
-			n.posted(msg, p)
-		}
-	case kindClaim:
-		if c := readClaim(&r); r.Err() == nil {
-			n.leases.heard(msg, c)
-		}
-	}
+	m := readMessage(&r)
 	if r.Err() != nil {
 		n.env.counters.Malformed++
+		return
+	}
+	switch m := m.(type) {
+	case search:
+		n.searched(m)
+	case *letter:
+		n.courier.heard(msg, m)
+	case *post:
+		n.posted(msg, m)
+	case *claim:
+		n.leases.heard(msg, m)
 	}
 }
 

@@ -13,6 +13,8 @@ const (
 	MaxName = 200
 	// MaxBody is the largest request or reply, in bytes.
 	MaxBody = clustercache.MaxValue + 4096
+	// ReplyWithin is how long a provider has for its reply.
+	ReplyWithin = 2 * time.Minute
 	// MaxMessage is the largest message on a topic, in bytes.
 	MaxMessage = 64 << 10
 	// MaxStreamMessage is the largest message of a real-time stream, in bytes.
@@ -97,7 +99,6 @@ const (
 	probeEvery   = 2 * time.Second  // at most, while a provider works
 	unheardFor   = 5 * time.Second  // before a provider that never answered is given up
 	silentFor    = 10 * time.Second // before one that has answered is
-	workFor      = 2 * time.Minute  // before a provider must reply
 	endedFor     = time.Minute      // twice as long as the cluster layer keeps a message
 )
 

@@ -46,6 +46,10 @@ var errUnderWay = errors.New("the reservation is being made")
 // says why not, and wraps ErrRefused unless the answers are still to come.
 func (s *Stream) Err() error { return s.err }
 
+// Wait is the time until the rate allows the next message. One may be a period
+// early, which forgives jitter.
+func (s *Stream) Wait() time.Duration { return max(0, s.sendAt-s.period-s.n.env.now()) }
+
 // Send publishes one message. It fails with ErrBusy if that would exceed the
 // rate. Where the stream has no room, the message goes on as best effort.
 func (s *Stream) Send(payload []byte) error {
@@ -55,7 +59,7 @@ func (s *Stream) Send(payload []byte) error {
 		return s.err
 	case len(payload) > s.bytes:
 		return fmt.Errorf("%w: it has %d bytes, and %d are reserved", ErrTooLarge, len(payload), s.bytes)
-	case s.sendAt > e.now()+s.period: // one period's slack forgives jitter
+	case s.Wait() > 0:
 		return fmt.Errorf("%w: one message every %v is reserved", ErrBusy, s.period)
 	}
 	s.sendAt = max(s.sendAt, e.now()) + s.period

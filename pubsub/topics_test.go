@@ -26,7 +26,7 @@ func (m *mesh) subscribe(node int) *listener {
 	l := &listener{}
 	var err error
 	l.cancel, err = m.at(node).Subscribe("topic", func(msg pubsub.Message) {
-		l.texts, l.at = append(l.texts, string(msg.Payload)), append(l.at, m.Now())
+		l.texts, l.at = append(l.texts, string(msg.Value)), append(l.at, m.Now())
 	})
 	require.NoError(m.t, err)
 	return l

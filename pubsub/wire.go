@@ -19,6 +19,22 @@ const (
 
 type message interface{ append(b []byte) []byte }
 
+// readMessage returns nil for a kind that it does not know.
+func readMessage(r *wire.Reader) message {
+	switch kind(r.U8()) {
+	case kindSearch:
+		return readSearch(r, name(r.U64()))
+	case kindLetter:
+		return readLetter(r)
+	case kindPost:
+		return readPost(r)
+	case kindClaim:
+		return readClaim(r)
+	default:
+		return nil
+	}
+}
+
 func readID(r *wire.Reader) psmw.ID {
 	id := psmw.ID(r.U32())
 	r.Require(id != 0)
@@ -85,9 +101,7 @@ func (s search) appendNodes(b []byte) []byte {
 	return wire.List32(append(b, wire.Flag(s.everybody, 1)), s.nodes)
 }
 
-func readSearch(r *wire.Reader) search { return readSearched(r, name(r.U64())) }
-
-func readSearched(r *wire.Reader, n name) search {
+func readSearch(r *wire.Reader, n name) search {
 	return search{n, r.U8()&1 != 0, wire.ReadList32[psmw.ID](r, nil, maxNamed)}
 }
 

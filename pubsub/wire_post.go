@@ -75,7 +75,7 @@ func readPost(r *wire.Reader) *post {
 		p.tree = readTree(r)
 	}
 	if flags&postSearch != 0 {
-		p.search = new(readSearched(r, p.topic))
+		p.search = new(readSearch(r, p.topic))
 	}
 	if flags&postGap != 0 {
 		p.gap = new(readGap(r))

@@ -48,15 +48,22 @@ func (n *Node) Delete(key string) error {
 	return n.write(func(c *clustercache.Cache) (cellcache.Version, error) { return c.Delete(key, clustercache.Mesh) })
 }
 
-// write waits while the node is overloaded.
 func (n *Node) write(try func(*clustercache.Cache) (cellcache.Version, error)) error {
+	return n.whenRoom(func(node *stack.Node) error {
+		_, err := try(node.Cache)
+		return err
+	})
+}
+
+// whenRoom waits while the node is overloaded.
+func (n *Node) whenRoom(try func(*stack.Node) error) error {
 	node, err := n.running()
 	if err != nil {
 		return err
 	}
 	const retry = 10 * time.Millisecond
 	for end := n.net.Now() + patience; ; {
-		if _, err := try(node.Cache); !errors.Is(err, cellcache.ErrOverloaded) || n.net.Now() >= end {
+		if err := try(node); !errors.Is(err, cellcache.ErrOverloaded) || n.net.Now() >= end {
 			return err
 		}
 		if err := n.net.Run(retry); err != nil {

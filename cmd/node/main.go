@@ -55,6 +55,7 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 	root.AddCommand(
 		runCommand(), keygenCommand(), demoCommand(),
 		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
+		publishCommand(), subscribeCommand(),
 		versionCommand(),
 	)
 	root.PersistentFlags().String("socket", "", "the daemon's socket is at `PATH` (default $CELLCACHE_SOCKET, or where run puts it)")

@@ -70,7 +70,7 @@ func (l *topicLoad) join(node int) {
 	for _, t := range l.topics {
 		if slices.Contains(t.subscribers, node) {
 			// The scenario's limits are within the node's.
-			_, _ = stack.PubSub.Subscribe(t.name, func(m pubsub.Message) { t.deliveries.got(node, m.Payload, l.net.Now()) })
+			_, _ = stack.PubSub.Subscribe(t.name, func(m pubsub.Message) { t.deliveries.got(node, m.Value, l.net.Now()) })
 		}
 		if t.deliveries == &l.realTime && t.publisher == node {
 			gea.After(l.net.NodeLoop(node), subscribeLead, func() { l.runStream(t) })

@@ -19,6 +19,8 @@ type API struct {
 	routes  []route
 	streams slots
 	bodies  slots
+
+	reservations reservations
 }
 
 // A route with a path that ends in * takes whatever follows as the request's name.
@@ -37,8 +39,10 @@ type request struct {
 // New returns the API of a node.
 func New(node *cellcache.Node) *API {
 	a := &API{node: node, streams: make(slots, maxStreams), bodies: make(slots, maxLargeBodies)}
+	a.reservations = reservations{node: node, idle: reservedIdle, kept: map[reservationKey]*keptReservation{}}
 	a.routes = slices.Concat(
 		a.keyRoutes(),
+		a.topicRoutes(),
 		a.statusRoutes(),
 		pageRoutes(),
 	)

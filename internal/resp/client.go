@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/cellcache/cellcache"
@@ -28,6 +29,9 @@ type client struct {
 	quitting bool
 	isLarge  bool // the current command counts towards maxLarge
 
+	channels map[string]subscription
+	relays   sync.WaitGroup // a goroutine for each channel
+
 	renewed     time.Time
 	reads       context.Context
 	cancelReads context.CancelFunc
@@ -47,6 +51,13 @@ func (s *server) serve(ctx context.Context, socket net.Conn) {
 
 	c := &client{server: s, ctx: ctx, link: newLink(socket), id: s.accepted.Add(1), cancelReads: func() {}}
 	c.reply = writer{out: c.link.replies, protocol: 2}
+	c.channels = map[string]subscription{}
+	c.link.Lock()
+	defer func() {
+		c.link.Unlock()
+		cancel()
+		c.relays.Wait()
+	}()
 	c.renew()
 	in := newReader(c.link, c.admitLarge)
 	for !c.quitting && in.wait() == nil {
@@ -80,6 +91,8 @@ func (c *client) run(args [][]byte) error {
 		return err
 	case !cmd.accepts(len(args)):
 		return fmt.Errorf("wrong number of arguments for '%s' command", cmd.name)
+	case c.listening() && !cmd.allowedWhileListening():
+		return fmt.Errorf("cannot run '%s' while subscribed: only SUBSCRIBE, UNSUBSCRIBE, PING and QUIT are allowed", cmd.name)
 	case c.inMulti && (cmd.kind == read || cmd.kind == write):
 		return errors.New("not run, as it is part of a refused transaction; DISCARD ends that")
 	}

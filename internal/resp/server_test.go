@@ -31,6 +31,7 @@ type served struct {
 	node    *cellcache.Node
 	address string
 	stop    func()
+	tokens  *auth.Tokens
 }
 
 func serveNode(t *testing.T, network *radio.Loopback, station int, secret string) served {
@@ -45,7 +46,7 @@ func serveNode(t *testing.T, network *radio.Loopback, station int, secret string
 	running.Go(func() { Serve(ctx, l, node, &inForce, slog.New(slog.DiscardHandler)) })
 	stop := func() { cancel(); running.Wait() }
 	t.Cleanup(func() { stop(); node.Close() })
-	return served{t, node, l.Addr().String(), stop}
+	return served{t, node, l.Addr().String(), stop, &inForce}
 }
 
 // serveAlone makes the test parallel, as a new node's first miss waits for neighbours.
@@ -224,7 +225,7 @@ func TestNoCommandPanicsOrAnswersTwice(t *testing.T) {
 	c := serveAlone(t, "").client(redis.Options{PoolSize: 1})
 	words := []any{"0", "1", "2", "get", "auth", "setname", "match", "ex", "info"}
 	for name := range commands {
-		if name == "quit" || name == "multi" {
+		if name == "quit" || name == "multi" || strings.HasSuffix(name, "subscribe") { // those answer for each channel
 			continue
 		}
 		p := c.Pipeline()

@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strings"
@@ -103,10 +104,13 @@ func clientCommand(c *client, args [][]byte) error {
 }
 
 func ping(c *client, args [][]byte) error {
-	switch len(args) {
-	case 0:
+	switch {
+	case len(args) < 2 && c.listening():
+		c.reply.array(2)
+		c.reply.text("pong", string(bytes.Join(args, nil)))
+	case len(args) == 0:
 		c.reply.status("PONG")
-	case 1:
+	case len(args) == 1:
 		c.reply.bulk(args[0])
 	default:
 		return errSyntax

@@ -1,0 +1,61 @@
+//go:build linux
+
+package pubsub_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/internal/testenv"
+	"github.com/cellcache/cellcache/internal/testnet"
+)
+
+func TestRedisSubscriberAtTheEndOfALine(t *testing.T) {
+	testenv.System(t)
+	t.Parallel()
+	redis := testenv.Program(t, "redis-cli")
+	network := testnet.New(t, 6)
+	network.Connect(testnet.Line)
+	nodes := network.Daemons("--resp", "127.0.0.1:6379")
+	first, last := nodes[0], nodes[5]
+	first.MustPut("ready", "yes")
+	last.Await("ready", "yes", testnet.Patience)
+	network.SetLoss(0.1)
+
+	subscriber := last.Host.Start(redis, "SUBSCRIBE", "alarm/fire")
+	midway := testnet.Start(t, "subscribe", nodes[3].Command("subscribe", "alarm/fire"))
+	testnet.Wait(t, testnet.Patience, func() error {
+		receivers := strings.TrimSpace(first.Host.Run(redis, "PUBLISH", "alarm/fire", "by redis"))
+		if receivers != "2" || !strings.Contains(subscriber.Log(), "by redis") {
+			return fmt.Errorf("PUBLISH knows of %s receivers", receivers)
+		}
+		return nil
+	})
+
+	_, err := first.Request("POST", "/v1/topics/alarm%2Ffire", "by http "+strings.Repeat("x", 20_000))
+	require.NoError(t, err)
+	var want []string
+	for _, flags := range [][]string{nil, {"--reserve", "100/20ms"}} {
+		var lines strings.Builder
+		for range 50 {
+			want = append(want, fmt.Sprintf("line %03d\n", len(want)))
+			lines.WriteString(want[len(want)-1])
+		}
+		publish := first.Command(append([]string{"publish", "alarm/fire", "--lines"}, flags...)...)
+		publish.Stdin = strings.NewReader(lines.String())
+		out, err := publish.CombinedOutput()
+		require.NoError(t, err, "%s", out)
+	}
+	for _, p := range []*testnet.Process{subscriber, midway} {
+		for _, text := range append(want, "by http "+strings.Repeat("x", 20_000)) {
+			p.AwaitLog(text)
+			require.Equal(t, 1, strings.Count(p.Log(), text), "%.20s", text)
+		}
+	}
+
+	out, err := first.CLI("publish", "alarm/fire", "x", "--reserve", "700/2ms")
+	require.ErrorContains(t, err, "reservation refused by", out)
+}
