@@ -78,9 +78,9 @@ func (a *answerer) heardQuery(msg psmw.Message, m *query) {
 
 // compose says what this node holds for a key, and counts that as a use.
 func (a *answerer) compose(key string) *answer {
-	now, r := a.now(), consistenthash.Residue(key)
-	m := &answer{id: idOf(key), sure: a.layout.sure.Has(r)}
-	if e := a.store.get(m.id); e != nil && e.key == key {
+	now, r, solo := a.now(), consistenthash.Residue(key), isSolo(key)
+	m := &answer{id: idOf(key), sure: a.layout.sure.Has(r) || solo}
+	if e := a.store.get(m.id); e != nil && e.key == key && (!solo || e.liveAt(now)) {
 		a.store.touch(e, now)
 		m.found, m.line = true, wireLineOf(e, now)
 		m.sure = m.sure || a.layout.handingOver(now).Has(r)
@@ -110,6 +110,9 @@ func (a *answerer) rank(msg psmw.Message, m *query) int {
 
 // turn says whether this node answers, and after how many turns of others.
 func (a *answerer) turn(msg psmw.Message, m *query, reply *answer) (turn float64, answers bool) {
+	if isSolo(m.key) {
+		return a.soloTurn(msg, m, reply)
+	}
 	rank, random := a.rank(msg, m), a.loop.Rand().Float64()
 	switch {
 	case !a.params.NegativeAnswers:

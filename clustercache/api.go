@@ -121,6 +121,9 @@ func (r Reserved) Put(key string, value []byte, o PutOptions) (Version, error) {
 	if err := CheckKey(key); err != nil {
 		return Version{}, err
 	}
+	if isSolo(reservedPrefix + key) {
+		return Version{}, fmt.Errorf("%w: a tilde starts the keys of solo lines", ErrBadKey)
+	}
 	return r.c.put(reservedPrefix+key, value, o)
 }
 

@@ -75,7 +75,7 @@ func (e *entry) cost() int64 { return int64(entryOverhead + len(e.key) + len(e.v
 func (e *entry) liveAt(now time.Duration) bool { return e.state == live && now < e.expires }
 
 // replicated reports whether the entry belongs in sessions and hand-overs.
-func (e *entry) replicated() bool { return e.state != ghost && e.scope != Local }
+func (e *entry) replicated() bool { return e.state != ghost && e.scope != Local && !isSolo(e.key) }
 
 // compared reports whether the entry counts in digests.
 func (e *entry) compared() bool { return e.state != ghost && e.scope == Mesh }

@@ -32,7 +32,7 @@ func newFeeder(e *env) *feeder {
 
 func (f *feeder) heardNeed(msg psmw.Message, m *need) {
 	e := f.store.get(m.id)
-	if msg.To != f.self || e == nil || !e.replicated() {
+	if msg.To != f.self || e == nil || !e.replicated() && !isSolo(e.key) {
 		return
 	}
 	if e.version != m.version || !e.liveAt(f.now()) {

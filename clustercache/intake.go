@@ -52,6 +52,10 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 	in.clock.observe(l.Version.Time)
 
 	id, r := idOf(l.Key), consistenthash.Residue(l.Key)
+	if isSolo(l.Key) {
+		in.takeSolo(l, id, r, src, from)
+		return false
+	}
 	old := in.store.get(id)
 	if old != nil && !l.Version.After(old.version) {
 		in.outlive(old, l.keep, r)

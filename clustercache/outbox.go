@@ -46,7 +46,7 @@ func (o *outbox) bound() int { return 2*int(o.store.limit/entryOverhead) + 1 }
 // add gives e a new place.
 func (o *outbox) add(e *entry) {
 	o.tickets = max(o.tickets+1, 1)
-	if e.ticket = o.tickets; isReserved(e.key) {
+	if e.ticket = o.tickets; isUrgent(e.key) {
 		o.services.push(e.id, e.ticket)
 	} else {
 		o.users.push(e.id, e.ticket)

@@ -56,7 +56,7 @@ func (p *propagator) write(l Line) (Version, error) {
 		if old != nil {
 			e.keep = max(e.keep, old.keep)
 		}
-		e.unheard = true
+		e.unheard = !isSolo(l.Key) || !p.keepsAtHome(id)
 		if p.connected {
 			e.protection = asUnheard
 		}
@@ -86,7 +86,7 @@ func (p *propagator) admit(e, old *entry) error {
 		return fmt.Errorf("%w: %d bytes is over half of this node's memory limit of %d", ErrTooLarge, len(e.value), s.limit)
 	case !s.fits(e.cost(), old):
 		cause = "pinned lines and unsent writes fill the store"
-	case !p.connected || e.scope == Local || isReserved(e.key) || unheard <= s.budget(asUnheard) && (p.outbox.len() < maxOutbox || !p.layout.connected()):
+	case !p.connected || e.scope == Local || isUrgent(e.key) || unheard <= s.budget(asUnheard) && (p.outbox.len() < maxOutbox || !p.layout.connected()):
 		return nil
 	case p.layout.connected():
 		cause = "writes come faster than the air carries them"
@@ -126,7 +126,7 @@ func (p *propagator) drain() {
 
 // classOf lets the lines of services overtake users' writes.
 func classOf(e *entry) psmw.Class {
-	if e != nil && isReserved(e.key) {
+	if e != nil && isUrgent(e.key) {
 		return psmw.Control
 	}
 	return psmw.Prompt
@@ -188,6 +188,9 @@ func (p *propagator) landed(m *write, entries []*entry, heard bool) {
 		case heard && !p.afterJump.pending():
 			p.store.change(e, p.now(), func() { e.unheard = false })
 			p.intake.stored(e)
+			if isSolo(e.key) {
+				continue
+			}
 			fetched := m.lines[i].large() && (e.scope != Mesh || len(e.value) > maxPushed)
 			if p.handOver.wrote(e, fetched); fetched {
 				p.intake.repaired(e.residue)

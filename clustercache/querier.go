@@ -52,7 +52,7 @@ func (q *querier) hit(key string, now time.Duration) *entry {
 	q.counters.LocalHits++
 	// Once in a flush interval is enough, and keeps the queue out of the hot path.
 	if e.usedAt/flushEvery != now/flushEvery || !e.read {
-		if e.read = true; e.scope != Local {
+		if e.read = true; e.replicated() {
 			q.hits.read(e.id)
 		}
 	}
@@ -61,7 +61,15 @@ func (q *querier) hit(key string, now time.Duration) *entry {
 }
 
 func (q *querier) decides(e *entry) bool {
-	return e.scope == Local || e.unheard || q.layout.owned.Has(e.residue)
+	return e.scope == Local || e.unheard || q.layout.owned.Has(e.residue) || isSolo(e.key)
+}
+
+// knows reports whether a key that this node lacks is not there.
+func (q *querier) knows(p *pendingQuery) bool {
+	if isSolo(p.key) {
+		return q.keepsAtHome(p.id)
+	}
+	return q.layout.sure.Has(p.residue) && q.layout.home() != nil
 }
 
 func (q *querier) get(key string, done func(Line, error)) {
@@ -91,7 +99,7 @@ func (q *querier) ask(p *pendingQuery) {
 	waited := q.now() - p.began
 	e := q.store.find(p.key, q.now())
 	switch {
-	case q.layout.sure.Has(p.residue) && q.layout.home() != nil, e != nil && e.state != ghost && q.decides(e),
+	case q.knows(p), e != nil && e.state != ghost && q.decides(e),
 		p.doubtful && waited >= max(doubtFor, 40*q.hop(0)), waited >= queryTimeout && (e != nil || p.doubtful):
 		q.conclude(p)
 		return
@@ -191,7 +199,9 @@ func (q *querier) tell(id keyID, readers []func(Line, error), l Line, err error)
 	case err != nil:
 	case l.TTL > 0:
 		q.counters.RemoteHits++
-		q.hits.read(id)
+		if !isSolo(l.Key) {
+			q.hits.read(id)
+		}
 	default:
 		q.counters.Misses++
 		l, err = Line{}, ErrNotFound

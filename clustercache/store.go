@@ -22,6 +22,7 @@ type store struct {
 	lines        int                // live, and of users
 	locals       int
 	evictions    uint64
+	observer     SoloObserver
 
 	// evicted is the time of the newest version ever evicted. Repair offers a
 	// full store nothing older, so evicted lines do not come back.
@@ -209,6 +210,7 @@ func (s *store) unlink(e *entry) {
 func (s *store) protectionFor(e *entry) protection {
 	p := unprotected
 	switch {
+	case isSolo(e.key): // it can be fetched again
 	case e.unheard && e.protection == asUnheard:
 		p = asUnheard
 	case e.state != live:
@@ -236,6 +238,7 @@ func (s *store) useList(e *entry) *list {
 // account adds e to the sums, or takes it off if sign is -1.
 func (s *store) account(e *entry, sign int) {
 	cost := int64(sign) * e.cost()
+	s.observe(e, sign)
 	s.bytes += cost
 	s.protected[e.protection] += cost
 	if e.state == ghost {

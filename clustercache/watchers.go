@@ -21,7 +21,7 @@ type watcher struct {
 
 // matches keeps the reserved keys from a prefix that does not name them.
 func matches(key, prefix string) bool {
-	return strings.HasPrefix(key, prefix) && isReserved(key) == isReserved(prefix)
+	return strings.HasPrefix(key, prefix) && isReserved(key) == isReserved(prefix) && !isSolo(key)
 }
 
 func (ws *watchers) add(prefix string, tell func(Line)) (cancel func()) {
