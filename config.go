@@ -11,6 +11,7 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/radio"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // The defaults of a [Config].
@@ -50,6 +51,9 @@ type Config struct {
 	// Classic selects the parameters of the published design, for comparison.
 	Classic bool
 
+	// Eviction limits the map features that the node holds for its cluster.
+	Eviction spatial.Eviction
+
 	// Log gets changes of state. The default is silence.
 	Log *slog.Logger
 }
@@ -84,7 +88,7 @@ func (c Config) resolve() (_ Config, err error) {
 	case c.KeyFile != "":
 		c.Keys, err = readKeys(c.KeyFile)
 	}
-	return c, err
+	return c, cmp.Or(err, c.Eviction.Check())
 }
 
 func readKeys(path string) ([]radio.Key, error) {

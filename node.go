@@ -18,6 +18,7 @@ import (
 
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/stack"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // How long Close waits for a neighbour to hear the last writes, and how often it looks.
@@ -78,6 +79,7 @@ func (n *Node) start(c Config) error {
 		BitRate:   c.BitRate,
 		AirShare:  c.AirShare,
 		MaxMemory: c.MaxMemory,
+		Spatial:   spatial.Config{Eviction: c.Eviction},
 		Log:       c.Log,
 	})
 	if err != nil {
@@ -92,8 +94,8 @@ func (n *Node) start(c Config) error {
 // ID returns the node's id.
 func (n *Node) ID() ID { return n.id }
 
-// Reconfigure changes the keys, MaxMemory, BitRate and AirShare to those of
-// config, and ignores its other fields. On an error nothing changes.
+// Reconfigure changes the keys, MaxMemory, BitRate, AirShare and Eviction to
+// those of config, and ignores its other fields. On an error nothing changes.
 func (n *Node) Reconfigure(config Config) error {
 	c, err := config.resolve()
 	if err != nil {
@@ -104,6 +106,7 @@ func (n *Node) Reconfigure(config Config) error {
 		if err = n.air.setKeys(c); err == nil {
 			n.stack.Cache.SetMaxMemory(c.MaxMemory)
 			n.stack.Cell.SetAir(c.BitRate, c.AirShare)
+			err = n.stack.Spatial.SetEviction(c.Eviction)
 		}
 	})
 	return err

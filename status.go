@@ -18,6 +18,10 @@ type Status struct {
 	MaxBytes int64     `json:"max_bytes"`
 	Unheard  int       `json:"unheard"` // own writes that no other node has heard yet
 
+	// Parcels and Features are what the node holds of maps.
+	Parcels  int `json:"parcels,omitempty"`
+	Features int `json:"features,omitempty"`
+
 	// Alone says, for people, why the node reaches no other. It is empty if it does.
 	Alone string `json:"alone,omitempty"`
 	// Warnings are other faults that need a person.
@@ -69,6 +73,7 @@ func (n *Node) Status() (Status, error) {
 		s = StatusOf(n.stack.Cell, n.stack.Cache)
 		addTopicCounters(s.Counters, n.stack.PubSub.Counters())
 		n.air.describe(&s)
+		describeFeatures(&s, n.stack.Spatial.Stats())
 		n.drops.recent().explain(&s)
 	}) {
 		return s, ErrClosed

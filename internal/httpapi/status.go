@@ -54,6 +54,8 @@ func writeGauges(w io.Writer, s cellcache.Status) {
 	gauge("store_bytes", float64(s.Bytes))
 	gauge("store_limit_bytes", float64(s.MaxBytes))
 	gauge("unheard_writes", float64(s.Unheard))
+	gauge("parcels", float64(s.Parcels))
+	gauge("parcel_features", float64(s.Features))
 	gauge("clusters", float64(len(s.Clusters)))
 	gauge("cluster_members", float64(len(home.Members)))
 	gauge("cluster_buckets", float64(home.Buckets))

@@ -62,6 +62,7 @@ func (n cellcacheNode) State() State {
 func (n cellcacheNode) AddCounters(sum map[string]uint64) {
 	addFields(sum, "cell.", reflect.ValueOf(n.Cell.Counters()))
 	addFields(sum, "cache.", reflect.ValueOf(n.Cache.Stats().Counters))
+	addFields(sum, "spatial.", reflect.ValueOf(n.Spatial.Stats().Counters))
 	addFields(sum, "pubsub.", reflect.ValueOf(n.PubSub.Counters()))
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
 	"github.com/cellcache/cellcache/radio"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // MinBitRate is the slowest channel, in bit/s, on which beacons leave room for data.
@@ -23,14 +24,16 @@ type Config struct {
 	BitRate     int
 	AirShare    float64
 	MaxMemory   int64
+	Spatial     spatial.Config
 	Log         *slog.Logger
 }
 
 // A Node is the protocol layers of one station.
 type Node struct {
-	Cell   *psmw.Node
-	Cache  *clustercache.Cache
-	PubSub *pubsub.Node
+	Cell    *psmw.Node
+	Cache   *clustercache.Cache
+	PubSub  *pubsub.Node
+	Spatial *spatial.Node
 }
 
 // New starts a node. Call it on the loop. The node runs until the loop is closed.
@@ -43,13 +46,17 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	case cfg.MaxMemory != 0 && cfg.MaxMemory < clustercache.MinMemory:
 		return nil, fmt.Errorf("a memory limit of %d bytes is below the least, %d", cfg.MaxMemory, clustercache.MinMemory)
 	}
+	if err := cfg.Spatial.Eviction.Check(); err != nil {
+		return nil, err
+	}
 	cellParams, cacheParams := psmw.Default(), clustercache.Default()
 	if cfg.Classic {
 		cellParams, cacheParams = psmw.Classic(), clustercache.Classic()
 	}
 	cell := psmw.New(loop, r, psmw.Config{ID: cfg.ID, BitRate: cfg.BitRate, AirShare: cfg.AirShare, Params: cellParams, Log: cfg.Log})
 	cache := clustercache.New(loop, cell, clustercache.Config{MaxMemory: cfg.MaxMemory, Params: cacheParams, Log: cfg.Log})
-	return &Node{Cell: cell, Cache: cache, PubSub: pubsub.New(loop, cell, cache, pubsub.Params{NameService: !cfg.FloodTopics})}, nil
+	topics := pubsub.New(loop, cell, cache, pubsub.Params{NameService: !cfg.FloodTopics})
+	return &Node{Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial)}, nil
 }
 
 // Leave tells the neighbours at once that this node is going. Close the loop next.

@@ -1,0 +1,133 @@
+package spatial
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/paulmach/orb"
+)
+
+// geometryJSON is a GeoJSON geometry. Package orb/geojson would link a BSON
+// library into the daemon, and reads a position that is cut short as zeros.
+type geometryJSON struct {
+	Type        string          `json:"type"`
+	Coordinates json.RawMessage `json:"coordinates,omitempty"`
+	Geometries  []*geometryJSON `json:"geometries,omitempty"`
+}
+
+func toGeometryJSON(g orb.Geometry) (out *geometryJSON, err error) {
+	out = &geometryJSON{Type: g.GeoJSONType()}
+	parts, nested := g.(orb.Collection)
+	if !nested {
+		out.Coordinates, err = json.Marshal(g)
+		return out, err
+	}
+	out.Geometries, err = convert(parts, toGeometryJSON)
+	return out, err
+}
+
+// ParsePolygon reads a window from GeoJSON: a Polygon, a MultiPolygon, or a
+// Feature or FeatureCollection of those.
+func ParsePolygon(text []byte) (window orb.MultiPolygon, err error) {
+	var in struct {
+		geometryJSON
+		Geometry *geometryJSON `json:"geometry"`
+		Features []struct {
+			Geometry *geometryJSON `json:"geometry"`
+		} `json:"features"`
+	}
+	if err := json.Unmarshal(text, &in); err != nil {
+		return nil, fmt.Errorf("%w: the polygon is not GeoJSON: %w", ErrBadQuery, plain(err))
+	}
+	parts := []*geometryJSON{&in.geometryJSON}
+	if in.Geometry != nil {
+		parts[0] = in.Geometry
+	} else if len(in.Features) > 0 {
+		parts = nil
+		for _, f := range in.Features {
+			parts = append(parts, f.Geometry)
+		}
+	}
+	for _, part := range parts {
+		g, err := part.geometry(0)
+		if err != nil {
+			return nil, fmt.Errorf("%w: the polygon: %w", ErrBadQuery, err)
+		}
+		switch g := g.(type) {
+		case orb.Polygon:
+			window = append(window, g)
+		case orb.MultiPolygon:
+			window = append(window, g...)
+		default:
+			return nil, fmt.Errorf("%w: the window must be a Polygon or a MultiPolygon, and not empty", ErrBadQuery)
+		}
+	}
+	return window, nil
+}
+
+// geometry returns nil for one that is empty, as RFC 7946 allows.
+func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
+	if g == nil || len(g.Geometries) == 0 && (string(g.Coordinates) == "[]" || g.Type == "GeometryCollection") {
+		return nil, nil
+	}
+	switch g.Type {
+	case "Point":
+		return coordinates(g, toPoint)
+	case "MultiPoint":
+		return coordinates(g, toPoints[orb.MultiPoint])
+	case "LineString":
+		return coordinates(g, toPoints[orb.LineString])
+	case "MultiLineString":
+		return coordinates(g, func(lines [][]position) (orb.MultiLineString, error) { return convert(lines, toPoints[orb.LineString]) })
+	case "Polygon":
+		return coordinates(g, toPolygon)
+	case "MultiPolygon":
+		return coordinates(g, func(polygons [][][]position) (orb.MultiPolygon, error) { return convert(polygons, toPolygon) })
+	case "GeometryCollection":
+		if depth >= maxNesting {
+			return nil, errNesting
+		}
+		parts, err := convert(g.Geometries, func(part *geometryJSON) (orb.Geometry, error) { return part.geometry(depth + 1) })
+		if parts = slices.DeleteFunc(parts, func(part orb.Geometry) bool { return part == nil }); len(parts) == 0 {
+			return nil, err
+		}
+		return orb.Collection(parts), err
+	}
+	return nil, fmt.Errorf("%.40q is no type of geometry", g.Type)
+}
+
+// A position has pointers, so that a null is not taken for zero.
+type position []*float64
+
+func coordinates[JSON any, G orb.Geometry](g *geometryJSON, to func(JSON) (G, error)) (orb.Geometry, error) {
+	var nested JSON
+	if json.Unmarshal(g.Coordinates, &nested) != nil {
+		return nil, fmt.Errorf("its coordinates are not those of a %s", g.Type)
+	}
+	return to(nested)
+}
+
+func toPoint(p position) (orb.Point, error) {
+	if len(p) < 2 || p[0] == nil || p[1] == nil {
+		return orb.Point{}, errors.New("a position needs a longitude and a latitude")
+	}
+	return orb.Point{*p[0], *p[1]}, nil
+}
+
+func toPoints[Points ~[]orb.Point](positions []position) (Points, error) {
+	return convert(positions, toPoint)
+}
+
+func toPolygon(rings [][]position) (orb.Polygon, error) { return convert(rings, toPoints[orb.Ring]) }
+
+func convert[From, To any](list []From, to func(From) (To, error)) (out []To, err error) {
+	out = make([]To, len(list))
+	for i, item := range list {
+		if out[i], err = to(item); err != nil {
+			return nil, err
+		}
+	}
+	return out, nil
+}

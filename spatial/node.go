@@ -1,0 +1,168 @@
+// Package spatial answers map queries from the cluster's cache.
+//
+// Space is cut into a grid of parcels. A query takes the parcels that its
+// cluster holds, asks the nearest node that offers the collection for the
+// remainder, and leaves those parcels to the cluster.
+//
+// A [Node] belongs to one gea loop, and is used only from that loop's
+// callbacks. docs/spatial.md describes what it stores and sends.
+package spatial
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/pubsub"
+)
+
+// Config describes a node's part. The zero value is the default.
+type Config struct {
+	Eviction Eviction
+	Sharing  Sharing
+}
+
+// A Node asks for features, holds its share of its clusters' parcels, and may
+// offer collections. Until one of these happens it sets no timer and sends nothing.
+type Node struct {
+	loop      gea.Loop
+	calls     *pubsub.Node
+	directory *directory
+	placement placement // nil if nothing is cached
+	evictor   *evictor
+	running   int
+	counters  Counters
+}
+
+// Counters count from the node's start.
+type Counters struct {
+	Queries, Incomplete      uint64 // that were answered, and those with a part missing
+	Features, CachedFeatures uint64 // returned, and those that came from the cache
+	ParcelHits, ParcelMisses uint64
+	Requests, Served         uint64 // sent to providers, and answered as one
+	Evictions                uint64
+}
+
+// New starts a node, before any frame is heard. The eviction must pass [Eviction.Check].
+func New(loop gea.Loop, cache *clustercache.Cache, calls *pubsub.Node, cfg Config) *Node {
+	n := &Node{
+		loop: loop, calls: calls, evictor: newEvictor(loop, cache, cfg.Eviction),
+		directory: &directory{loop: loop, lines: cache.Reserved(), offered: map[string]description{}},
+	}
+	switch cfg.Sharing {
+	case InCluster:
+		n.placement = askingCluster{cache.Solo()}
+	case Private:
+		n.placement = askingNode{cache.Solo()}
+	}
+	return n
+}
+
+// Offer makes this node a provider of a collection, until it is withdrawn. The
+// parcels that clusters hold stay in use after that.
+func (n *Node) Offer(c Collection, run Runner) (withdraw func(), err error) {
+	d, err := c.describe()
+	if err != nil {
+		return nil, err
+	}
+	if _, ok := n.directory.offered[c.Name]; ok {
+		return nil, fmt.Errorf("%w: this node offers %q already", ErrBadCollection, c.Name)
+	}
+	stopServing, err := n.calls.Provide(namePrefix+c.Name, func(req pubsub.Request, reply func([]byte)) {
+		n.counters.Served++
+		run(func(ctx context.Context) []byte { return serve(ctx, c.Source, req.Body) }, reply)
+	})
+	if err != nil {
+		return nil, err
+	}
+	stopPublishing := n.directory.publish(c.Name, d)
+	return sync.OnceFunc(func() {
+		stopPublishing()
+		stopServing()
+	}), nil
+}
+
+// Query calls done once, possibly before it returns, and not after cancel. A
+// source that is out of reach is no error: see [Result.Missing].
+// [clustercache.ErrOverloaded] says to try again later.
+func (n *Node) Query(q Query, done func(Result, error)) (cancel func()) {
+	selection, err := q.compile()
+	if err == nil && n.running >= maxQueries {
+		err = fmt.Errorf("%w: %d map queries are running", clustercache.ErrOverloaded, maxQueries)
+	}
+	if err != nil {
+		done(Result{}, err)
+		return func() {}
+	}
+	n.running++
+	s := &search{node: n, query: q, selection: selection, done: done}
+	n.directory.find(q.Collection, s.start)
+	return s.end
+}
+
+// Info describes a collection.
+type Info struct {
+	Name       string
+	ParcelSize float64 // metres
+	TTL        time.Duration
+	Extent     *orb.Bound // nil if it is not known
+}
+
+// Describe calls done with what the mesh knows of a collection.
+func (n *Node) Describe(name string, done func(Info, error)) {
+	n.directory.find(name, func(d description, err error) {
+		if err != nil {
+			done(Info{}, err)
+			return
+		}
+		info := Info{Name: name, ParcelSize: d.grid.parcelSize(), TTL: d.ttl}
+		if d.extent != world {
+			info.Extent = &d.extent
+		}
+		done(info, nil)
+	})
+}
+
+// Collections calls done with the names of those that were offered within the last day, sorted.
+func (n *Node) Collections(done func([]string, error)) { n.directory.list(done) }
+
+// SetEviction changes the capacity, the policy or the focus.
+func (n *Node) SetEviction(e Eviction) error {
+	if err := e.Check(); err != nil {
+		return err
+	}
+	if n.evictor.Eviction = e; !e.Focused {
+		n.evictor.interest = interest{}
+	}
+	n.evictor.trim()
+	return nil
+}
+
+// Stats is the state of a node.
+type Stats struct {
+	Parcels, HeldFeatures int
+	Focus                 *orb.Point // nil unless eviction is focused and there is one
+	Counters
+}
+
+// Stats returns the state of the node.
+func (n *Node) Stats() Stats {
+	s := Stats{len(n.evictor.held), int(n.evictor.total.features), n.evictor.focus(), n.counters}
+	s.Evictions = n.evictor.evictions
+	return s
+}
+
+// Parcels returns the boxes of the parcels that this node holds.
+func (n *Node) Parcels() (boxes []orb.Bound) {
+	for _, key := range slices.Sorted(maps.Keys(n.evictor.held)) {
+		boxes = append(boxes, n.evictor.held[key].bound())
+	}
+	return boxes
+}

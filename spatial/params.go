@@ -1,0 +1,64 @@
+package spatial
+
+import "time"
+
+// Defaults.
+const (
+	DefaultParcelSize = 500.0 // metres
+	DefaultTTL        = time.Hour
+	DefaultCapacity   = 50_000 // features on one node
+)
+
+// Limits of collections and queries.
+const (
+	MinParcelSize = 10.0 // metres
+	MaxParcelSize = 1e6
+
+	// MaxLimit is the most features in one result, and the largest k.
+	MaxLimit = 10_000
+	// MaxWindow is the most parcels under a window. A larger one is refused.
+	MaxWindow = 1 << 16
+	// maxCached is the most parcels that a query looks up. Beyond it, asking the
+	// cluster for each costs more than asking the source for the answer.
+	maxCached = 1024
+
+	maxOffset   = 10_000_000
+	maxName     = 64   // bytes, of a collection
+	maxTypes    = 64   // in a query or a parcel
+	maxType     = 250  // bytes
+	maxID       = 1024 // bytes
+	maxFilter   = 4096 // bytes
+	maxNesting  = 32   // of a filter or of geometry collections
+	maxVertices = 1024 // of a query's polygon
+)
+
+// Bounds of the tables, each with what gives way.
+const (
+	maxQueries     = 32       // running on a node; the caller is told to wait
+	maxGathered    = 16 << 20 // bytes of features in one query; it is refused
+	maxDescribed   = 256      // collections that a node remembers; all are forgotten, and read again
+	maxRecent      = 1024     // parcels that were asked for lately; the oldest
+	maxRectangles  = 8        // in one request; the nearest are joined
+	parallelLookup = 4        // parcels that one query asks its cluster for at once
+	stepParcels    = 32       // that one callback decodes
+)
+
+// Time.
+const (
+	// describeEvery is how often a provider checks that its description is
+	// still about, and for how long others trust theirs.
+	describeEvery = time.Minute
+	// protectFor is how long the parcels at and next to a query are spared.
+	protectFor = 5 * time.Second
+	// A writer keeps its copy of a parcel for deliverIn, and then at deliverRate
+	// bytes a second, so that the keeper can fetch it.
+	deliverIn   = time.Second
+	deliverRate = 20_000
+)
+
+// focusWeight is the share by which each parcel that is asked for draws the focus towards it.
+const focusWeight = 1.0 / 32
+
+// slack, in degrees, is about a centimetre. Parcels overlap by it and requests
+// by twice that, so that no rounding, ours or a server's, loses a feature on a border.
+const slack = 1e-7

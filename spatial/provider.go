@@ -1,0 +1,124 @@
+package spatial
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/internal/wire"
+)
+
+// A Source has the features of a collection. Package source has files and servers.
+type Source interface {
+	// Scan calls each once with every feature of the types that touches a box,
+	// until each returns false. No types means all. It may give other features
+	// too, and gives them in the same order every time. It may block, and
+	// several scans may run at once.
+	Scan(ctx context.Context, box orb.Bound, types []string, each func(Feature) bool) error
+}
+
+// A Collection is a source, as a node offers it. Nodes that offer the same name
+// must offer the same data in the same way.
+type Collection struct {
+	// Name has 1 to 64 letters and digits of ASCII, or any of . _ : -
+	Name   string
+	Source Source
+	// ParcelSize is a parcel's height in metres. Zero means DefaultParcelSize.
+	ParcelSize float64
+	// TTL is a parcel's lifetime. Zero means DefaultTTL.
+	TTL time.Duration
+	// Extent, if it is given, holds every feature. Nothing is asked for outside it.
+	Extent *orb.Bound
+	// Revision names the state of the data. Parcels of another one are not used.
+	Revision string
+}
+
+// CheckName returns an error that wraps ErrBadCollection unless a collection may have that name.
+func CheckName(name string) error {
+	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._:-"
+	if strings.Trim(name, ".") == "" || len(name) > maxName || strings.Trim(name, allowed) != "" {
+		return fmt.Errorf("%w: the name %.80q is not 1 to %d letters and digits of ASCII, or any of . _ : -", ErrBadCollection, name, maxName)
+	}
+	return nil
+}
+
+func (c Collection) describe() (d description, err error) {
+	size := cmp.Or(c.ParcelSize, DefaultParcelSize)
+	d = description{ttl: cmp.Or(c.TTL, DefaultTTL), extent: *cmp.Or(c.Extent, &world)}
+	switch {
+	case c.Source == nil:
+		return d, fmt.Errorf("%w: it has no source", ErrBadCollection)
+	case !(size >= MinParcelSize && size <= MaxParcelSize):
+		return d, fmt.Errorf("%w: a parcel size of %v m is not from %.0f m to %.0f km", ErrBadCollection, size, MinParcelSize, MaxParcelSize/1000)
+	case d.ttl < time.Second || d.ttl > clustercache.MaxTTL:
+		return d, fmt.Errorf("%w: a lifetime of %v is not from 1s to %v", ErrBadCollection, d.ttl, clustercache.MaxTTL)
+	case !validBox(d.extent):
+		return d, fmt.Errorf("%w: its extent is not a box of longitudes and latitudes", ErrBadCollection)
+	}
+	d.grid = gridOf(size)
+	d.revision = uint32(xxhash.Sum64String(fmt.Sprint(d.grid, " ", c.Revision)))
+	return d, CheckName(c.Name)
+}
+
+// A Runner does work that may block away from the loop, and then calls done on
+// the loop with the result. The context must end within two minutes.
+type Runner func(work func(context.Context) []byte, done func([]byte))
+
+// serve answers an encoded request. It touches nothing of the node's, so it may run anywhere.
+func serve(ctx context.Context, source Source, body []byte) []byte {
+	q, err := decodeRequest(body)
+	if err != nil {
+		return failure(fmt.Errorf("the provider cannot read the request: %w", err))
+	}
+	p := &replyPage{request: q, encoded: []byte{byte(outcomeAll)}}
+	for part := 0; part < len(q.window.boxes) && p.open(); part++ {
+		err := source.Scan(ctx, q.window.boxes[part], q.types, func(f Feature) bool {
+			if err := f.Check(); err != nil {
+				p.encoded = failure(fmt.Errorf("feature %.80q: %w", f.ID, err))
+			} else if q.window.firstTouched(f.Geometry) == part && q.wants(f) {
+				p.add(f)
+			}
+			return p.open()
+		})
+		if err != nil {
+			return failure(err)
+		}
+	}
+	return p.encoded
+}
+
+func failure(err error) []byte {
+	text := err.Error()
+	return wire.Bytes([]byte{byte(outcomeFailed)}, text[:min(len(text), maxCause)])
+}
+
+// A replyPage collects features until its request or a reply's size is met.
+type replyPage struct {
+	request
+	encoded []byte
+	count   int
+}
+
+func (p *replyPage) open() bool { return outcome(p.encoded[0]) == outcomeAll }
+
+func (p *replyPage) add(f Feature) {
+	if p.offset > 0 {
+		p.offset--
+		return
+	}
+	switch longer := appendFeature(p.encoded, f); {
+	case len(longer) <= clustercache.MaxValue && (p.limit == 0 || p.count < p.limit):
+		p.encoded = longer
+		p.count++
+	case p.limit > 0 && p.count > 0:
+		p.encoded[0] = byte(outcomeMore)
+	default:
+		p.encoded = []byte{byte(outcomeTooMuch)}
+	}
+}
