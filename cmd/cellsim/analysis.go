@@ -57,7 +57,7 @@ confidence intervals. The tables are Markdown.`,
 		},
 	}
 	cmd.Flags().IntSliceVar(&sizes, "nodes", []int{5, 10, 16}, "the `SIZES` of the clusters")
-	cmd.Flags().IntVar(&opts.Trials, "trials", 2000, "make `N` writes and queries for each row, and a tenth as many trials of the rest")
+	cmd.Flags().IntVar(&opts.Trials, "trials", 4000, "make `N` writes and queries for each row, and a tenth as many trials of the rest")
 	cmd.Flags().Uint64Var(&opts.Seed, "seed", 1, "`N` decides everything random")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object with all rows")
 	return cmd
