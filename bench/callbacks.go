@@ -51,6 +51,7 @@ type ordeal struct {
 	*sheet
 	stopwatch
 	net    *simnet.Network
+	lines  int
 	prefix string // of every key
 	saved  []clustercache.Record
 }
@@ -95,7 +96,7 @@ func (o *ordeal) write() {
 	for node := 1; node < o.net.Len(); node++ {
 		o.net.Kill(node)
 	}
-	for i := range storedLines {
+	for i := range o.lines {
 		o.put(0, fmt.Sprint(i))
 	}
 	require.NoError(o, o.net.Run(5*time.Second))
@@ -104,13 +105,13 @@ func (o *ordeal) write() {
 func (o *ordeal) meet() {
 	o.net.StepClock(1, time.Minute)
 	o.net.Restart(1)
-	o.awaitLines(1, storedLines)
+	o.awaitLines(1, o.lines)
 	o.await("the writes were never heard", func() bool { return o.cache(0).Stats().Unheard == 0 })
 }
 
 func (o *ordeal) sync() {
 	o.net.Restart(2)
-	o.awaitLines(2, storedLines)
+	o.awaitLines(2, o.lines)
 }
 
 func (o *ordeal) repair() {
@@ -120,13 +121,13 @@ func (o *ordeal) repair() {
 	}
 	require.NoError(o, o.net.Run(time.Minute))
 	o.net.Heal()
-	o.awaitLines(2, storedLines+1000)
+	o.awaitLines(2, o.lines+1000)
 }
 
 func (o *ordeal) list() {
 	listed := 0
 	o.time(func() { o.cache(0).List("", func(entries []clustercache.Entry, _ error) { listed = len(entries) }) })
-	o.await("the listing was never whole", func() bool { return listed == storedLines+1000 })
+	o.await("the listing was never whole", func() bool { return listed == o.lines+1000 })
 }
 
 func (o *ordeal) save() {
@@ -158,7 +159,7 @@ func (o *ordeal) grow() {
 }
 
 func (o *ordeal) shrink() {
-	const limit = 1 << 20
+	const limit = 256 << 10
 	o.time(func() { o.cache(0).SetMaxMemory(limit) })
 	o.await("the store never shrank", func() bool { return o.cache(0).Stats().Bytes <= limit })
 }
@@ -169,10 +170,10 @@ func (o *ordeal) expire() {
 }
 
 // undergo returns the time of every callback, by step, and the length of a slot.
-func (s *sheet) undergo(prefix string) (laps [][]time.Duration, slot time.Duration) {
+func (s *sheet) undergo(lines int, prefix string) (laps [][]time.Duration, slot time.Duration) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	o := &ordeal{sheet: s, prefix: prefix}
+	o := &ordeal{sheet: s, lines: lines, prefix: prefix}
 	graph, err := topology.Generate("cell:4", topology.DefaultRange, 1)
 	require.NoError(s, err)
 	o.net, err = simnet.New(simnet.Config{
@@ -197,8 +198,8 @@ func measureCallbacks(s *sheet) {
 		rows[i] = []string{step.name}
 	}
 	for _, keys := range []struct{ prefix, name string }{{"sensor/", ""}, {"{sensor}/", ", all under one `{tag}`"}} {
-		first, slot := s.undergo(keys.prefix)
-		second, _ := s.undergo(keys.prefix)
+		first, slot := s.undergo(storedLines, keys.prefix)
+		second, _ := s.undergo(storedLines, keys.prefix)
 		var longest time.Duration
 		for i, laps := range first {
 			require.Len(s, second[i], len(laps), "the simulation did not repeat")

@@ -33,6 +33,7 @@ type rate struct{ frames, kilobytes float64 }
 type cellFigures struct {
 	untilRead        []float64 // in milliseconds
 	framesPerWrite   float64   // beyond those of the idle cell
+	writing          rate      // at one write a second
 	idle             [2]rate
 	resident, binary float64
 }
@@ -98,13 +99,13 @@ func exercise(t testing.TB, start func(testing.TB, *testnet.Network) fleet) (c c
 	c.binary = float64(info.Size())
 
 	const period = idleWindow / cellWrites
-	writing := trafficDuring(network, func() {
+	c.writing = trafficDuring(network, func() {
 		for i := range cellWrites {
 			require.NoError(t, f.put(i%cellNodes, i, noise()))
 			time.Sleep(period)
 		}
 	})
-	c.framesPerWrite = (writing.frames - c.idle[0].frames) * period.Seconds()
+	c.framesPerWrite = (c.writing.frames - c.idle[0].frames) * period.Seconds()
 	c.untilRead = f.latencies(calmFor)
 
 	c.idle[1] = rate{math.NaN(), math.NaN()}
@@ -145,7 +146,8 @@ func (s *sheet) cellTable(figures []cellFigures) {
 	}
 	row("Until all read a write, median, ms", func(c cellFigures) float64 { return median(c.untilRead) })
 	row("the same, slowest", func(c cellFigures) float64 { return slices.Max(c.untilRead) })
-	row("Frames per write", func(c cellFigures) float64 { return c.framesPerWrite })
+	row("At one write a second, frames/s", func(c cellFigures) float64 { return c.writing.frames })
+	row("Frames per write, beyond those when idle", func(c cellFigures) float64 { return c.framesPerWrite })
 	for i, entries := range idleEntries {
 		row("Idle with "+count(entries)+" entries, frames/s", func(c cellFigures) float64 { return c.idle[i].frames })
 		row("the same, kB/s", func(c cellFigures) float64 { return c.idle[i].kilobytes })

@@ -28,7 +28,7 @@ type delivery struct {
 	goodput  float64 // share of the bit rate
 	refused  float64 // share of the writes offered
 	latency  float64 // median, in milliseconds
-	stranded int     // accepted writes that some owner lacks, a while after the last
+	backlog  float64 // seconds from the last write until the owners hold all that were accepted
 	reformed bool    // the cell is no longer the one cluster that it was
 }
 
@@ -79,17 +79,19 @@ func (l *loader) write(writer int, value []byte) {
 	}
 }
 
-// offer has random nodes of a cell write at a share of the bit rate.
+// offer has random clients of a cell write at a share of the bit rate. The head
+// is left out, since its writes need no relay.
 func (s *sheet) offer(load, loss float64) delivery {
-	const ramp, window, drain = 5 * time.Second, 20 * time.Second, 90 * time.Second
+	const ramp, window, drain = 5 * time.Second, 20 * time.Second, 10 * time.Minute
 	net := s.idleNetwork("cell:16", 1, stack.Config{MaxMemory: 64 << 20})
 	net.SetLoss(engine.Loss{Local: loss})
 	l, before := newLoader(net), heads(net)
 	source, value := rand.New(rand.NewPCG(1, 1)), make([]byte, bulkValue)
 	period := bulkValue * 8 / (load * simnet.DefaultBitRate) * float64(time.Second)
+	head := net.Number(before[0])
 	var timer gea.Timer
 	timer = gea.After(net.Loop(), 0, func() {
-		l.write(source.IntN(net.Len()), value)
+		l.write((head+1+source.IntN(net.Len()-1))%net.Len(), value)
 		timer.Reset(time.Duration(source.ExpFloat64() * period))
 	})
 	require.NoError(s, net.Run(ramp))
@@ -102,8 +104,9 @@ func (s *sheet) offer(load, loss float64) delivery {
 		reformed: !slices.Equal(before, heads(net)),
 	}
 	timer.Stop()
-	net.RunUntil(drain, func() bool { return len(l.pending) == 0 })
-	d.stranded = len(l.pending)
+	stopped := net.Now()
+	require.True(s, net.RunUntil(drain, func() bool { return len(l.pending) == 0 }), "accepted writes never reached their owners")
+	d.backlog = (net.Now() - stopped).Seconds()
 	return d
 }
 
@@ -123,7 +126,7 @@ func measureGoodput(s *sheet) {
 				cluster = "broke up"
 			}
 			rows = append(rows, []string{
-				num(100*load) + "%, " + curve.name, num(100*d.goodput) + "%", num(100*d.refused) + "%", num(d.latency), count(d.stranded), cluster,
+				num(100*load) + "%, " + curve.name, num(100*d.goodput) + "%", num(100*d.refused) + "%", num(d.latency), num(d.backlog), cluster,
 			})
 			if loss == 0 && load == saturating {
 				s.judge("saturated cell:16, 1 kB values: goodput", 100*d.goodput, atLeast(35), "% of the bit rate")
@@ -134,5 +137,5 @@ func measureGoodput(s *sheet) {
 		c.series = append(c.series, curve)
 	}
 	s.plot(c)
-	s.table([]string{"Offered", "Goodput", "Writes refused", "Median time to all owners, ms", "Accepted and not delivered", "Cluster"}, rows)
+	s.table([]string{"Offered", "Goodput", "Writes refused", "Median time to all owners, ms", "Backlog at the end, s", "Cluster"}, rows)
 }

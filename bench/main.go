@@ -30,6 +30,8 @@ type section struct {
 // sections are in the order of the page.
 var sections = []section{
 	{"cell", measureCell},
+	{"redis", measureRedis},
+	{"daemon", measureDaemon},
 	{"line", measureLine},
 	{"reads", measureReads},
 	{"airtime", measureAirtime},
@@ -38,11 +40,9 @@ var sections = []section{
 	{"goodput", measureGoodput},
 	{"size", measureSize},
 	{"rate", measureRate},
-	{"local", measureLocal},
-	{"redis", measureRedis},
-	{"daemon", measureDaemon},
-	{"callbacks", measureCallbacks},
 	{"simulator", measureSimulator},
+	{"local", measureLocal},
+	{"callbacks", measureCallbacks},
 }
 
 func sectionNames() (names []string) {

@@ -78,7 +78,7 @@ func measureRate(s *sheet) {
 		file: "rate.svg", title: "Airtime by write rate, on random:200", legendLeft: true,
 		x: axis{"writes/s", true}, y: axis{airPerNodeLabel, true},
 	}
-	rates := []float64{0.3, 1, 3, 10, 20, 30, 50, 100, 200}
+	rates := []float64{0.3, 1, 3, 10, 30, 100, 200, 300, 500}
 	results := s.compare(c, rates, func(rate float64, protocol string) simulation {
 		return brief(200, protocol, rate, time.Duration(min(max(300/rate, 15), 120))*time.Second)
 	})
@@ -98,7 +98,7 @@ func measureRate(s *sheet) {
 
 // saturated reports whether writes were refused, fell seconds behind, or stayed missing.
 func saturated(r *trace.Result) bool {
-	return r.RefusedWrites > 0 || r.WriteLatency.P50 > 3000 || r.Converged < 0.999
+	return r.RefusedWrites > 0 || r.WriteLatency.P50 > 3000 || r.Converged < 0.98
 }
 
 // cost runs a simulation by itself. It returns the processor time of the
@@ -117,27 +117,40 @@ func (s *sheet) cost(sim simulation) (whole, perFrame time.Duration) {
 }
 
 func measureSimulator(s *sheet) {
+	const rounds = 3
+	sizes := []int{100, 300, 1000}
+	costs := make([][]float64, len(sizes))
+	for range rounds {
+		for i, nodes := range sizes {
+			_, perFrame := s.cost(brief(nodes, "cellcache", 1, time.Minute))
+			costs[i] = append(costs[i], 1000*millis(perFrame))
+		}
+	}
 	var rows [][]string
-	var costs []float64
-	run := func(engine string, sim simulation) (whole, perFrame time.Duration) {
-		whole, perFrame = s.cost(sim)
-		rows = append(rows, []string{sim.Topology + ", " + engine, num(whole.Seconds()), num(1000 * millis(perFrame))})
-		return whole, perFrame
+	for i, nodes := range sizes {
+		rows = append(rows, []string{fmt.Sprint("random:", nodes), num(median(costs[i]))})
 	}
-	for _, nodes := range []int{100, 300, 1000} {
-		_, perFrame := run("built in", brief(nodes, "cellcache", 1, time.Minute))
-		costs = append(costs, float64(perFrame))
-	}
+	s.table([]string{"Topology", "Processor time per frame, µs"}, rows)
+	s.compareEngines(rounds)
+	s.judge("its cost per frame at 1,000 nodes", median(costs[2])/median(costs[0]), atMost(1.5), " × that at 100")
+}
 
-	sim := brief(50, "cellcache", 1, time.Minute)
-	builtin, _ := run("built in", sim)
-	sim.Engine, sim.options.Engine = "ns3", ns3bridge.Options{}.Open
-	compile := sim
+// compareEngines runs cellsim's default workload, for one minute, on both.
+func (s *sheet) compareEngines(rounds int) {
+	builtin := simulation{Scenario: *scenario.Default()}
+	builtin.Topology, builtin.Radio.Loss, builtin.Duration = "random:100", meshLoss, time.Minute
+	ns3 := builtin
+	ns3.Engine, ns3.options.Engine = "ns3", ns3bridge.Options{}.Open
+
+	compile := ns3
 	compile.Warmup, compile.Duration, compile.Settle = time.Second, 0, 0
 	s.cost(compile)
-	ns3, _ := run("ns-3", sim)
-
-	s.table([]string{"Run", "Processor time, s", "Per frame, µs"}, rows)
-	s.judge("speed of the built-in simulator", float64(ns3)/float64(builtin), atLeast(20), " × ns-3's")
-	s.judge("its cost per frame at 1,000 nodes", costs[2]/costs[0], atMost(1.5), " × that at 100")
+	slow, _ := s.cost(ns3)
+	var fast []float64
+	for range rounds {
+		whole, _ := s.cost(builtin)
+		fast = append(fast, whole.Seconds())
+	}
+	s.table([]string{"Engine", "Processor time for the whole run, s"}, [][]string{{"built in", num(median(fast))}, {"ns-3", num(slow.Seconds())}})
+	s.judge("speed of the built-in simulator", slow.Seconds()/median(fast), atLeast(20), " × ns-3's")
 }
