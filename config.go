@@ -10,6 +10,7 @@ import (
 
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/stack"
 	"github.com/cellcache/cellcache/radio"
 	"github.com/cellcache/cellcache/spatial"
 )
@@ -44,9 +45,9 @@ type Config struct {
 
 	// MaxMemory limits the store, in bytes, overhead included.
 	MaxMemory int64
-	// BitRate is the rate at which the radio sends multicast, in bit/s.
+	// BitRate is the rate at which the radio sends multicast, from 100,000 bit/s.
 	BitRate int
-	// AirShare is the share of airtime that the cache may take, up to the default of 1.
+	// AirShare is the share of airtime that the cache may take, from 0.01 to the default of 1.
 	AirShare float64
 	// Classic selects the parameters of the published design, for comparison.
 	Classic bool
@@ -81,10 +82,10 @@ func (c Config) resolve() (_ Config, err error) {
 		err = errors.New("set only one of KeyFile, Keys and Open")
 	case c.MaxMemory < clustercache.MinMemory:
 		err = fmt.Errorf("MaxMemory is %d, and must be at least %d", c.MaxMemory, clustercache.MinMemory)
-	case c.BitRate < 0:
-		err = fmt.Errorf("BitRate is %d, and must be positive", c.BitRate)
-	case !(c.AirShare > 0 && c.AirShare <= 1):
-		err = fmt.Errorf("AirShare is %g, and must be above 0 and at most 1", c.AirShare)
+	case c.BitRate < stack.MinBitRate:
+		err = fmt.Errorf("BitRate is %d, and must be at least %d", c.BitRate, stack.MinBitRate)
+	case !(c.AirShare >= stack.MinAirShare && c.AirShare <= 1):
+		err = fmt.Errorf("AirShare is %g, and must be from %g to 1", c.AirShare, stack.MinAirShare)
 	case c.KeyFile != "":
 		c.Keys, err = readKeys(c.KeyFile)
 	}

@@ -300,6 +300,8 @@ func TestReconfigureChangesKeysAndMemory(t *testing.T) {
 	member := testnode.Open(t, air, 0, cellcache.Config{Keys: ours})
 	stranger := testnode.Open(t, air, 1, cellcache.Config{Keys: []radio.Key{radio.NewKey()}})
 	require.ErrorContains(t, stranger.Reconfigure(cellcache.Config{Open: true, MaxMemory: 1 << 20}), "cannot change")
+	require.ErrorContains(t, stranger.Reconfigure(cellcache.Config{Keys: ours, BitRate: 50_000}), "BitRate", "Open refuses it")
+	require.ErrorContains(t, stranger.Reconfigure(cellcache.Config{Keys: ours, AirShare: 0.001}), "AirShare", "Open refuses it")
 	require.EqualValues(t, cellcache.DefaultMaxMemory, testnode.Status(t, stranger).MaxBytes)
 
 	require.NoError(t, stranger.Reconfigure(cellcache.Config{Keys: ours, MaxMemory: 1 << 20}))

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/internal/stack"
 	"github.com/cellcache/cellcache/internal/units"
 )
 
@@ -20,7 +21,7 @@ const (
 	pathType = "path"
 
 	maxMemory  = 1 << 40
-	minBitRate = 10_000
+	minBitRate = stack.MinBitRate
 	maxBitRate = 2_000_000_000
 )
 
@@ -120,8 +121,8 @@ func share(field *float64) pflag.Value {
 		if percent {
 			x /= 100
 		}
-		if err != nil || math.IsNaN(x) || x <= 0 || x > 1 {
-			return 0, fmt.Errorf("%q is not a share above 0 and up to 1, such as 0.25 or 25%%", text)
+		if err != nil || math.IsNaN(x) || x < stack.MinAirShare || x > 1 {
+			return 0, fmt.Errorf("%q is not a share from %g to 1, such as 0.25 or 25%%", text, stack.MinAirShare)
 		}
 		return x, nil
 	}, func(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }}

@@ -13,8 +13,11 @@ import (
 	"github.com/cellcache/cellcache/spatial"
 )
 
-// MinBitRate is the slowest channel, in bit/s, on which beacons leave room for data.
-const MinBitRate = 100_000
+// The slowest channel, in bit/s, and the least share of it, on which beacons leave room for data.
+const (
+	MinBitRate  = 100_000
+	MinAirShare = 0.01
+)
 
 // Config describes a node. Zero values mean the defaults.
 type Config struct {
@@ -41,8 +44,8 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	switch {
 	case cfg.BitRate != 0 && cfg.BitRate < MinBitRate:
 		return nil, fmt.Errorf("a bit rate of %d bit/s is below the least, %d", cfg.BitRate, MinBitRate)
-	case cfg.AirShare != 0 && !(cfg.AirShare >= 0.01 && cfg.AirShare <= 1):
-		return nil, fmt.Errorf("an air share of %v is not between 0.01 and 1", cfg.AirShare)
+	case cfg.AirShare != 0 && !(cfg.AirShare >= MinAirShare && cfg.AirShare <= 1):
+		return nil, fmt.Errorf("an air share of %v is not between %v and 1", cfg.AirShare, MinAirShare)
 	case cfg.MaxMemory != 0 && cfg.MaxMemory < clustercache.MinMemory:
 		return nil, fmt.Errorf("a memory limit of %d bytes is below the least, %d", cfg.MaxMemory, clustercache.MinMemory)
 	}
