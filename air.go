@@ -36,14 +36,19 @@ func (a *air) seal(loop gea.Loop, c Config) (_ radio.Radio, err error) {
 	return a.sealed, err
 }
 
-func (a *air) setKeys(c Config) error {
+// reconfigure changes the keys and the bit rate, or on an error nothing.
+func (a *air) reconfigure(c Config) error {
 	switch {
 	case c.Open != (a.sealed == nil):
 		return errors.New("a running node cannot change between keys and Open")
 	case c.Open:
 		return nil
 	}
-	return a.sealed.SetKeys(c.Keys)
+	if err := a.sealed.SetKeys(c.Keys); err != nil {
+		return err
+	}
+	a.sealed.SetBitRate(c.BitRate)
+	return nil
 }
 
 func (a *air) counters() radio.SealCounters {

@@ -103,7 +103,7 @@ func (n *Node) Reconfigure(config Config) error {
 	}
 	err = ErrClosed
 	n.loop.Do(func() {
-		if err = n.air.setKeys(c); err == nil {
+		if err = n.air.reconfigure(c); err == nil {
 			n.stack.Cache.SetMaxMemory(c.MaxMemory)
 			n.stack.Cell.SetAir(c.BitRate, c.AirShare)
 			err = n.stack.Spatial.SetEviction(c.Eviction)

@@ -47,6 +47,20 @@ func TestFullFramesLeaveTheHandshakeToItsOwn(t *testing.T) {
 	assert.Len(t, n.heard[1], 50)
 }
 
+func TestAChangedBitRatePacesHandshakes(t *testing.T) {
+	inTheFirstSecond := func(bitRate int) int {
+		n := newSealNet(t, 1, 16, radio.MediumConfig{}, oldKey)
+		n.joinAll(1)
+		for i, s := range n.sealed {
+			s.SetBitRate(bitRate)
+			n.beacon(i)
+		}
+		n.world.Run(time.Second)
+		return int(n.handshakes())
+	}
+	assert.Less(t, 2*inTheFirstSecond(100_000), inTheFirstSecond(6_000_000))
+}
+
 func TestCrowdPowersUpWithoutAStorm(t *testing.T) {
 	for _, c := range []struct {
 		nodes, bitRate int

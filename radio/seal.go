@@ -55,8 +55,6 @@ type Sealed struct {
 	peers      peerTable
 	handshaker handshaker
 	held       []heldFrame
-	// foreignUntil is how long HearsOnlyForeign holds.
-	foreignUntil time.Duration
 
 	opened, echoes, plain, sealed []byte // scratch
 }
@@ -100,7 +98,8 @@ func Seal(inner Radio, loop gea.Loop, keys []Key, cfg SealConfig) (*Sealed, erro
 		peers:   peerTable{bySession: map[sessionID]*peer{}},
 		opened:  make([]byte, 0, maxBody),
 	}
-	s.handshaker = handshaker{loop: loop, peers: &s.peers, bitRate: cmp.Or(cfg.BitRate, defaultBitRate), flush: s.sendHandshake}
+	s.handshaker = handshaker{loop: loop, peers: &s.peers, flush: s.sendHandshake}
+	s.SetBitRate(cfg.BitRate)
 	s.handshaker.timer = loop.NewTimer(s.handshaker.ring)
 	inner.Listen(s.hear)
 	return s, nil
@@ -121,13 +120,13 @@ func (s *Sealed) SetKeys(keys []Key) error {
 	return nil
 }
 
+// SetBitRate changes [SealConfig.BitRate]. One that is not positive means the default.
+func (s *Sealed) SetBitRate(bitRate int) {
+	s.handshaker.bitRate = cmp.Or(max(bitRate, 0), defaultBitRate)
+}
+
 // Counters returns the totals so far.
 func (s *Sealed) Counters() SealCounters { return s.counters }
-
-// HearsOnlyForeign reports whether a frame that no listed key opens was heard in
-// the last three minutes, and no fresh frame since. For a node without
-// neighbours it means that the nodes in range have another key, or none.
-func (s *Sealed) HearsOnlyForeign() bool { return s.loop.Now() < s.foreignUntil }
 
 // Listen implements [Radio].
 func (s *Sealed) Listen(receive func(frame []byte)) { s.receive = receive }
@@ -190,7 +189,6 @@ func (s *Sealed) hear(frame []byte) {
 	if !ok {
 		if len(frame) > 0 && frame[0]&versionMask == openVersion {
 			s.counters.Unsealed++
-			s.foreignUntil = now + presence
 		} else {
 			s.counters.Malformed++
 		}
@@ -199,7 +197,6 @@ func (s *Sealed) hear(frame []byte) {
 	plain, key, ok := s.ring.open(s.opened, h, frame)
 	if !ok {
 		s.counters.Foreign++
-		s.foreignUntil = now + presence
 		return
 	}
 	if b, ok := parseBody(plain, h.flags); ok {
@@ -240,7 +237,6 @@ func (s *Sealed) hearAuthentic(h header, b body, key keyID, now time.Duration) {
 		return
 	}
 	p.accept(h.stamp, now)
-	s.foreignUntil = 0
 	s.ring.serve(p)
 	s.handshaker.satisfy(p, e.answers, now)
 	s.deliver(b.payload)

@@ -215,7 +215,7 @@ func TestNodeThatMissedARotationJoinsWhileTheOldKeyIsListed(t *testing.T) {
 	n.say(0, "welcome")
 	assert.Equal(t, []string{"back from repair", "welcome"}, n.heard[1])
 	assert.Equal(t, []string{"welcome"}, n.heard[2])
-	assert.False(t, n.sealed[2].HearsOnlyForeign())
+	foreign := n.sealed[2].Counters().Foreign
 
 	for _, s := range n.sealed[:2] {
 		require.NoError(t, s.SetKeys([]radio.Key{newKey}))
@@ -224,9 +224,7 @@ func TestNodeThatMissedARotationJoinsWhileTheOldKeyIsListed(t *testing.T) {
 	n.say(0, "private")
 	assert.Equal(t, []string{"back from repair", "welcome", "private"}, n.heard[1])
 	assert.Equal(t, []string{"welcome"}, n.heard[2])
-	assert.True(t, n.sealed[2].HearsOnlyForeign())
-	n.world.Run(time.Hour)
-	assert.False(t, n.sealed[2].HearsOnlyForeign(), "it hears nothing at all")
+	assert.Greater(t, n.sealed[2].Counters().Foreign, foreign)
 }
 
 func TestCopiesEndWhenNoNeighbourNeedsThem(t *testing.T) {
