@@ -7,6 +7,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/cellcache/cellcache/consistenthash"
 	"github.com/cellcache/cellcache/psmw"
 )
 
@@ -42,9 +43,14 @@ func (s Solo) Put(key string, value []byte, ttl time.Duration, local bool) error
 	return err
 }
 
-// Get is [Cache.Get], for the value alone.
+// Get is [Cache.Get], for the value alone. It leaves a spare copy here.
 func (s Solo) Get(key string, done func(value []byte, ttl time.Duration, err error)) {
-	s.c.querier.get(soloPrefix+key, func(l Line, err error) { done(l.Value, l.TTL, err) })
+	s.c.querier.get(soloPrefix+key, func(l Line, err error) {
+		if id := idOf(l.Key); err == nil && l.Scope != Local && s.c.env.store.get(id) == nil {
+			s.c.intake.put(wireLine{Line: l}, id, consistenthash.Residue(l.Key), nil)
+		}
+		done(l.Value, l.TTL, err)
+	})
 }
 
 // Hit is Get without asking others.
@@ -56,15 +62,21 @@ func (s Solo) Hit(key string) (value []byte, ttl time.Duration, ok bool) {
 	return nil, 0, false
 }
 
-// Standing returns how long a line that this node holds has been unused, and
-// whether it is a spare copy of one that another node is to keep.
-func (s Solo) Standing(key string) (idle time.Duration, spare bool) {
+// A Standing is what there is to know of a solo line before evicting it.
+type Standing struct {
+	Idle  time.Duration // since its last use
+	Spare bool          // another node is its keeper
+	Own   bool          // it was written here, so its keeper fetches it from here
+}
+
+// Standing describes a line that this node holds.
+func (s Solo) Standing(key string) Standing {
 	env := s.c.env
 	e := env.store.find(soloPrefix+key, env.now())
 	if e == nil {
-		return 0, false
+		return Standing{}
 	}
-	return env.now() - e.usedAt, e.scope != Local && !env.keepsAnywhere(e.id)
+	return Standing{env.now() - e.usedAt, e.scope != Local && !env.keepsAnywhere(e.id), e.version.Node == env.self}
 }
 
 // Evict drops this node's copy of a line.
@@ -138,6 +150,7 @@ func (in *intake) takeSolo(l wireLine, id keyID, r uint8, src source, from route
 	wanted := old != nil || in.keeps(id, from.via)
 	switch {
 	case old != nil && !l.Version.After(old.version):
+		in.store.touch(old, in.now()) // another has answered for it
 	case !l.large():
 		if wanted {
 			in.put(l, id, r, old)
@@ -148,15 +161,15 @@ func (in *intake) takeSolo(l wireLine, id keyID, r uint8, src source, from route
 	}
 }
 
-// soloTurn lets the keeper answer first and other holders next. The keeper says
-// "not there" last, and so does the head once the keeper seems to be gone.
+// soloTurn lets the head or the keeper answer first, and other holders next. The
+// keeper says "not there" last, and so does the head once the keeper seems to be gone.
 func (a *answerer) soloTurn(msg psmw.Message, m *query, reply *answer) (turn float64, answers bool) {
 	if o := a.store.observer; o != nil && m.attempt == 0 {
 		o.Asked(m.key[len(soloPrefix):])
 	}
 	keeps := a.keeps(reply.id, msg.Cluster)
 	switch {
-	case reply.found && keeps:
+	case reply.found && (keeps || msg.Cluster == a.self):
 		return 0, true
 	case reply.found:
 		return 0.5 + 2*a.loop.Rand().Float64(), true

@@ -19,7 +19,7 @@ func (n *node) readSolo(key string) (value string, err error) {
 // keepers lists the nodes that hold a solo line, and not as a spare copy.
 func (m *mesh) keepers(key string) (nodes []int) {
 	for _, n := range m.up() {
-		if _, spare := n.Solo().Standing(key); n.holds(soloPrefix+key) && !spare {
+		if n.holds(soloPrefix+key) && !n.Solo().Standing(key).Spare {
 			nodes = append(nodes, int(n.cell.ID())-1)
 		}
 	}

@@ -162,15 +162,15 @@ func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit loa
 	now, focus := ev.loop.Now(), ev.focus()
 	protected := ev.interest.protected(now)
 	for key, h := range ev.held {
-		idle, spare := ev.cache.Solo().Standing(key)
-		c := candidate{key: key, rank: rankPlain, idle: idle}
+		standing := ev.cache.Solo().Standing(key)
+		c := candidate{key: key, rank: rankPlain, idle: standing.Idle}
 		switch {
-		case spare && now < h.delivered:
+		case standing.Spare && standing.Own && now < h.delivered:
 			inTransit = inTransit.plus(h.load, 1)
 			continue
 		case !h.within(limit):
 			c.rank = rankOversized
-		case spare:
+		case standing.Spare:
 			c.rank = rankSpare
 		case protected[h.address]:
 			c.rank = rankProtected
