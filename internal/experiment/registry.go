@@ -23,6 +23,7 @@ var protocols = map[string]simnet.Protocol{
 var workloads = []func(*run) workload{
 	newKeyLoad,
 	newTopicLoad,
+	newMapLoad,
 }
 
 // A workload uses the nodes as an application would, and measures what it gets.

@@ -47,6 +47,7 @@ type run struct {
 	agreement agreement
 	recorder  *recorder // nil unless a recording is wanted
 	workloads []workload
+	atlas     *atlas  // nil without map queries
 	census    *census // the latest
 	degrees   []float64
 }
@@ -110,6 +111,9 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 		return nil, err
 	}
 	r := &run{Scenario: s, stage: stage, opts: opts, ledger: newLedger(s.Workload), air: newAirMeter(opts.Tap)}
+	if r.atlas, err = newAtlas(r); err != nil {
+		return nil, err
+	}
 	r.spread = &spread{run: r}
 	if opts.Recording != nil {
 		r.recorder = newRecorder(r, opts.Recording)
@@ -131,6 +135,7 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 
 func (r *run) configure(node int, cfg *stack.Config) {
 	cfg.FloodTopics = r.PubSub.NameService == "off"
+	cfg.Spatial = r.Spatial.Node()
 	if len(r.Memory) > 0 {
 		cfg.MaxMemory = r.Memory[node%len(r.Memory)]
 	}
@@ -156,6 +161,8 @@ const (
 	readStream
 	finalStream
 	topicStream
+	placeStream
+	mapStream
 )
 
 func (r *run) random(s stream) *rand.Rand { return rand.New(rand.NewPCG(r.Seed, uint64(s))) }

@@ -19,7 +19,7 @@ import (
 var assets embed.FS
 
 // scripts are joined into one, in this order.
-var scripts = []string{"dom.js", "state.js", "view.js", "layers.js", "stage.js", "plot.js", "player.js"}
+var scripts = []string{"dom.js", "state.js", "view.js", "map.js", "layers.js", "stage.js", "plot.js", "player.js"}
 
 // A page is what page.html is filled with. The template escapes all of it but
 // Style and Script, which never hold a user's text.
@@ -79,6 +79,9 @@ func join(names ...string) (string, error) {
 
 func headline(r trace.Result) []figure {
 	figures := []figure{{"converged", percent(r.Converged)}, {"hit rate", percent(r.HitRate)}}
+	if share, ok := r.Figures["spatial.warm.cached_share"]; ok {
+		figures = append(figures, figure{"of features from the warm cache", percent(share)})
+	}
 	if r.AgreeSeconds != nil {
 		figures = append(figures, figure{"until all agreed", brief(*r.AgreeSeconds) + " s"})
 	}

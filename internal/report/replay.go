@@ -27,6 +27,7 @@ type replay struct {
 	// Times are those of the plots' values.
 	Times []float64 `json:"times"`
 	Plots []plot    `json:"plots"`
+	Map   *mapLayer `json:"map,omitempty"`
 }
 
 // A snapshot holds only what differs from the one before.
@@ -79,6 +80,10 @@ func newReplay(rec *trace.Recording) replay {
 		r.Snapshots[0].Positions, r.LaidOut = convert(layOut(len(rec.Names), links), position), true
 	}
 	r.Bounds = bounds(r.Snapshots)
+	if rec.Map != nil {
+		r.Map = newMapLayer(rec.Map)
+		r.Bounds = r.Map.extend(r.Bounds)
+	}
 	return r
 }
 

@@ -38,6 +38,7 @@ func (s *Scenario) keys(dir string) setter {
 		"movement": s.Movement.keys(dir),
 		"workload": s.Workload.keys(),
 		"pubsub":   s.PubSub.keys(),
+		"spatial":  s.Spatial.keys(dir),
 		"memory":   list(&s.Memory, func(m *int64) setter { return size(m, clustercache.MinMemory, 1<<40) }),
 		"faults":   list(&s.Faults, (*Fault).keys),
 	})

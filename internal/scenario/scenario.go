@@ -25,6 +25,7 @@ type Scenario struct {
 	Movement Movement
 	Workload Workload
 	PubSub   PubSub
+	Spatial  Spatial
 	// Memory lists store limits in bytes, which the nodes take in turn. If it
 	// is empty they have the daemon's default.
 	Memory []int64
@@ -82,6 +83,7 @@ func Default() *Scenario {
 		Radio:    Radio{Range: topology.DefaultRange, BitRate: 6_000_000, AirShare: 1},
 		Movement: Movement{Speed: Span[float64]{1, 2}},
 		PubSub:   defaultPubSub(),
+		Spatial:  defaultSpatial(),
 		Workload: Workload{
 			Writes: 1, Reads: 5, Keys: 1000, Distribution: "uniform", ZipfExponent: 1,
 			ValueSize: Span[int64]{100, 100}, TTL: clustercache.DefaultTTL,

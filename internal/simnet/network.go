@@ -139,8 +139,11 @@ func (n *Network) Up(node int) bool { return n.machines[node].node != nil }
 func (n *Network) Node(node int) Node { return n.machines[node].node }
 
 // Stack returns the layers of a running cellcache node, or nil.
-func (n *Network) Stack(node int) *stack.Node {
-	running, _ := n.machines[node].node.(cellcacheNode)
+func (n *Network) Stack(node int) *stack.Node { return StackOf(n.machines[node].node) }
+
+// StackOf returns the layers of a cellcache node, or nil.
+func StackOf(node Node) *stack.Node {
+	running, _ := node.(cellcacheNode)
 	return running.Node
 }
 

@@ -26,6 +26,8 @@ type Recording struct {
 	Writes  []Write
 	Faults  []Fault
 	Samples []Sample
+	// Map is nil without map queries.
+	Map *Map
 }
 
 // A Role is a node's part in the cluster layer.

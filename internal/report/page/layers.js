@@ -1,13 +1,17 @@
 // The layers of the replay, bottom first. Each has a draw(ctx, scene), where
 // scene is {state, view, colours, write}, and one with a name has a checkbox.
-// view.place turns metres into pixels, so a map is one more entry at the front.
+// One that needs a part of the recording is left out of runs without it.
 const layers = [
+  { name: "parcels", draw: drawParcels, needs: "map" },
+  { name: "features", draw: drawFeatures, needs: "map" },
+  { name: "queries", draw: drawQueries, needs: "map" },
   { name: "clusters", draw: drawClusters },
   { name: "links", draw: drawLinks },
   { draw: drawMemberships },
   { draw: drawSpread },
   { draw: drawFaults },
   { draw: drawNodes },
+  { name: "foci", draw: drawFoci, needs: "map" },
   { name: "names", draw: drawNames, off: true },
   { draw: drawScale },
 ];

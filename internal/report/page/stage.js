@@ -5,7 +5,8 @@ class Stage {
     this.view = new View(state.run);
     this.canvas = byId("network");
     this.write = undefined;
-    for (const layer of layers.filter((l) => l.name)) {
+    this.layers = layers.filter((l) => !l.needs || state.run[l.needs]);
+    for (const layer of this.layers.filter((l) => l.name)) {
       const box = html("input", { type: "checkbox" });
       box.checked = !layer.off;
       box.onchange = () => this.change(() => (layer.off = !box.checked));
@@ -51,7 +52,7 @@ class Stage {
     ctx.reset();
     ctx.scale(devicePixelRatio, devicePixelRatio);
     ctx.font = "11px system-ui, sans-serif";
-    for (const layer of layers.filter((l) => !l.off)) {
+    for (const layer of this.layers.filter((l) => !l.off)) {
       ctx.save();
       layer.draw(ctx, this);
       ctx.restore();
@@ -72,7 +73,7 @@ class Stage {
       return "stored on " + count(holders.length, "node") + (reached > 0 ? " in " + count(reached, "cluster") : "");
     }
     const up = state.nodes.length - having("down");
-    return [count(up, "node") + " up", count(having("head"), "cluster"), count(having("gateway"), "gateway")].join(" · ");
+    return [count(up, "node") + " up", count(having("head"), "cluster"), count(having("gateway"), "gateway"), ...mapCensus(state)].join(" · ");
   }
 
   describe(node) {
