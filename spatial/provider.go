@@ -48,6 +48,12 @@ func CheckName(name string) error {
 	return nil
 }
 
+// Check returns an error that wraps ErrBadCollection unless c can be offered.
+func (c Collection) Check() error {
+	_, err := c.describe()
+	return err
+}
+
 func (c Collection) describe() (d description, err error) {
 	size := cmp.Or(c.ParcelSize, DefaultParcelSize)
 	d = description{ttl: cmp.Or(c.TTL, DefaultTTL), extent: *cmp.Or(c.Extent, &world)}

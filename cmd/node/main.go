@@ -56,6 +56,7 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 		runCommand(), keygenCommand(), demoCommand(),
 		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
 		publishCommand(), subscribeCommand(),
+		featuresCommand(),
 		versionCommand(),
 	)
 	root.PersistentFlags().String("socket", "", "the daemon's socket is at `PATH` (default $CELLCACHE_SOCKET, or where run puts it)")

@@ -29,7 +29,7 @@ func TestTheFileHasTheSettingsOfTheFlags(t *testing.T) {
 	assert.Equal(t, &Settings{
 		File: s.File, Interfaces: []string{"wlan0", "wlan1"}, KeyFile: filepath.Join(filepath.Dir(s.File), "keys/mesh"),
 		Socket: "/run/c.sock", HTTP: "[::1]:80", TokenFile: "/etc/tokens",
-		MaxMemory: 4 << 20, BitRate: 5_500_000, AirShare: 0.25, Profile: "classic", LogLevel: slog.LevelWarn,
+		MaxMemory: 4 << 20, BitRate: 5_500_000, AirShare: 0.25, Profile: "classic", Maps: defaultMaps(), LogLevel: slog.LevelWarn,
 	}, s)
 }
 

@@ -89,6 +89,9 @@ func set(f *pflag.Flag, node *yaml.Node, dir string) error {
 		if f.Value.Type() == pathType && text != "" && !filepath.IsAbs(text) {
 			text = filepath.Join(dir, text)
 		}
+		if f.Name == "features" {
+			text = featuresIn(dir, text)
+		}
 		texts = append(texts, text)
 	}
 	return assign(f, texts)

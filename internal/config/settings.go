@@ -32,13 +32,15 @@ type Settings struct {
 	AirShare   float64
 	Profile    string
 	LogLevel   slog.Level
+	Maps       Maps
 }
 
 // reloadable are the settings that a running daemon can change.
-var reloadable = []string{"key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level"}
+var reloadable = []string{"key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level",
+	"features", "parcel-size", "parcel-ttl", "max-features", "eviction", "focus"}
 
 func defaults() *Settings {
-	return &Settings{MaxMemory: cellcache.DefaultMaxMemory, BitRate: cellcache.DefaultBitRate, AirShare: 1, Profile: "default"}
+	return &Settings{MaxMemory: cellcache.DefaultMaxMemory, BitRate: cellcache.DefaultBitRate, AirShare: 1, Profile: "default", Maps: defaultMaps()}
 }
 
 // flags returns a view of s: setting a flag sets the field.
@@ -59,6 +61,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var(share(&s.AirShare), "air-share", "the `SHARE` of airtime that the cache may take, such as 0.25 or 25%")
 	f.Var(choice(&s.Profile, "default", "classic"), "profile", "protocol parameters: `NAME` is default, or classic for the published design")
 	f.Var(level(&s.LogLevel), "log-level", "log from `LEVEL` up: debug, info, warn or error")
+	s.Maps.flags(f)
 	return f
 }
 

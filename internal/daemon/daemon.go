@@ -14,6 +14,7 @@ import (
 	"github.com/cellcache/cellcache/internal/auth"
 	"github.com/cellcache/cellcache/internal/config"
 	"github.com/cellcache/cellcache/internal/httpapi"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // Options tie a daemon to its process.
@@ -37,10 +38,14 @@ type daemon struct {
 	node  *cellcache.Node
 	api   *httpapi.API
 	stops []func() // undo the start, last first
+
+	collections []spatial.Collection
+	withdrawals []func() // of those that are offered
 }
 
 // services start in this order once the node runs. Each adds to daemon.stops.
 var services = []func(*daemon) error{
+	(*daemon).offerFeatures,
 	(*daemon).serveHTTP,
 	(*daemon).serveRESP,
 }
@@ -131,6 +136,9 @@ func (d *daemon) reload() error {
 		return err
 	}
 	d.adopt(p)
+	if err := d.offerFeatures(); err != nil {
+		d.log.Error("not every collection is offered", "error", err)
+	}
 	if held != nil {
 		d.log.Warn("some changes need a restart", "settings", held)
 	}

@@ -8,13 +8,15 @@ import (
 	"github.com/cellcache/cellcache"
 	"github.com/cellcache/cellcache/internal/auth"
 	"github.com/cellcache/cellcache/internal/config"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // prepared is settings in the form that the parts of the daemon take.
 type prepared struct {
-	settings *config.Settings
-	node     cellcache.Config
-	tokens   []auth.Token
+	settings    *config.Settings
+	node        cellcache.Config
+	collections []spatial.Collection
+	tokens      []auth.Token
 }
 
 // prepare changes nothing in the daemon.
@@ -29,6 +31,7 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 		BitRate:    s.BitRate,
 		AirShare:   s.AirShare,
 		Classic:    s.Profile == "classic",
+		Eviction:   s.Maps.Eviction(),
 		Log:        d.log,
 	}
 	if d.Radio != nil {
@@ -36,6 +39,9 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 	}
 	if p.tokens, err = auth.Load(s.TokenFile); err != nil {
 		return p, fmt.Errorf("tokens: %w", err)
+	}
+	if p.collections, err = s.Maps.Open(); err != nil {
+		return p, err
 	}
 	for _, path := range []string{s.KeyFile, s.TokenFile} {
 		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o004 != 0 {
@@ -55,7 +61,7 @@ func (p prepared) checkExposure(flag, address string) error {
 
 // adopt puts in force what is not the node's. It cannot fail.
 func (d *daemon) adopt(p prepared) {
-	d.settings = p.settings
+	d.settings, d.collections = p.settings, p.collections
 	d.level.Set(p.settings.LogLevel)
 	d.tokens.Set(p.tokens)
 	limitMemory(d.idleMemory, p.settings.MaxMemory)

@@ -43,6 +43,7 @@ func New(node *cellcache.Node) *API {
 	a.routes = slices.Concat(
 		a.keyRoutes(),
 		a.topicRoutes(),
+		a.collectionRoutes(),
 		a.statusRoutes(),
 		pageRoutes(),
 	)

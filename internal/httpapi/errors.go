@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/spatial"
 )
 
 // Failure is the body of an error, and the last line of a stream that the node ends.
@@ -25,6 +26,8 @@ func badRequest(err error) error { return statusError{http.StatusBadRequest, err
 // statuses are the codes of the node's errors. The first match counts.
 var statuses = []statusError{
 	{http.StatusNotFound, cellcache.ErrNotFound},
+	{http.StatusNotFound, spatial.ErrNoCollection},
+	{http.StatusBadRequest, spatial.ErrBadQuery},
 	{http.StatusBadRequest, cellcache.ErrBadKey},
 	{http.StatusBadRequest, cellcache.ErrBadTTL},
 	{http.StatusBadRequest, cellcache.ErrEmptyValue},

@@ -1,0 +1,169 @@
+package source
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/paulmach/orb"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/spatial"
+)
+
+var world = orb.Bound{Min: orb.Point{-180, -90}, Max: orb.Point{180, 90}}
+
+const point = `{"type":"Point","coordinates":[1,2]}`
+
+func feature(members, geometry string) string {
+	return `{"type":"Feature",` + members + `"geometry":` + geometry + `}`
+}
+
+func collection(features ...string) string {
+	return "{\"type\":\"FeatureCollection\",\"features\":[\n" + strings.Join(features, ",\n") + "\n]}"
+}
+
+func file(t *testing.T, text string) (spatial.Collection, error) {
+	path := filepath.Join(t.TempDir(), "map.geojson")
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	return Open("map", path)
+}
+
+func scan(ctx context.Context, c spatial.Collection, limit int) (ids []string, err error) {
+	err = c.Source.Scan(ctx, world, nil, func(f spatial.Feature) bool {
+		ids = append(ids, f.ID)
+		return len(ids) < limit
+	})
+	return ids, err
+}
+
+func TestAFileIsReadAsToolsWriteIt(t *testing.T) {
+	text := collection(
+		feature(`"id":7,"properties":null,`, point),
+		feature(`"properties":{"type":3},"bbox":[1,2,1,2],`, `{"coordinates":[3,4,120.5],"type":"Point"}`),
+		feature(`"id":"nowhere",`, `null`),
+		feature(`"id":"empty","properties":[],`, `{"type":"MultiPolygon","coordinates":[]}`))
+	first, err := file(t, text)
+	require.NoError(t, err)
+	for _, text := range []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"), `{"crs":{"properties":{"name":"urn:ogc:def:crs:OGC:1.3:CRS84"}},` + text[1:]} {
+		c, err := file(t, text)
+		require.NoError(t, err)
+		ids, err := scan(t.Context(), c, 9)
+		require.NoError(t, err)
+		assert.Equal(t, []string{"7", "#2"}, ids)
+		assert.Equal(t, &orb.Bound{Min: orb.Point{1, 2}, Max: orb.Point{3, 4}}, c.Extent)
+		assert.Equal(t, !strings.Contains(text, "crs"), c.Revision == first.Revision)
+	}
+}
+
+func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
+	good := feature("", point)
+	second := func(geometry string) string { return collection(good, feature("", geometry)) }
+	for cause, text := range map[string]string{
+		"it is empty":                               " \n",
+		"not a GeoJSON FeatureCollection":           good,
+		"line 1: it is not a GeoJSON":               "[]",
+		"line 1: invalid character '<'":             "<kml>",
+		"line 3: the JSON breaks off":               collection(good, good)[:150],
+		"line 3: feature 2: invalid character":      second(`{"type":Point}`),
+		"more text follows":                         collection(good) + collection(good),
+		"line 3: feature 2: 500000,2 is not":        second(`{"type":"Point","coordinates":[500000,2]}`),
+		"needs a longitude and a latitude":          second(`{"type":"Point","coordinates":[1,null]}`),
+		"not those of a Point":                      second(`{"type":"Point","coordinates":["1","2"]}`),
+		"must end where it starts":                  second(`{"type":"Polygon","coordinates":[[[0,0],[1,0],[1,1],[0,1]]]}`),
+		`"Circle" is no type`:                       second(`{"type":"Circle","coordinates":[1,2]}`),
+		"nested over 32 deep":                       second(strings.Repeat(`{"type":"GeometryCollection","geometries":[`, 40) + point + strings.Repeat("]}", 40)),
+		"geometry has an unexpected string":         second(`"POINT(1 2)"`),
+		"properties are not an object":              collection(feature(`"properties":5,`, point)),
+		"neither a string nor a number":             collection(feature(`"id":{},`, point)),
+		`two features have the id "1"`:              collection(feature(`"id":1,`, point), feature(`"id":1,`, point)),
+		`"EPSG:3857"; convert them with ogr2ogr -t`: `{"crs":{"properties":{"name":"EPSG:3857"}},` + collection(good)[1:],
+	} {
+		_, err := file(t, text)
+		assert.ErrorIs(t, err, spatial.ErrBadCollection)
+		assert.ErrorContains(t, err, cause)
+		assert.ErrorContains(t, err, "map.geojson")
+	}
+	for cause, location := range map[string]string{
+		"not a regular file": t.TempDir(), "no such file": filepath.Join(t.TempDir(), "none"),
+		"http or https": "ftp://127.0.0.1/collections/a", "must name one collection": "http://127.0.0.1/ogc",
+	} {
+		_, err := Open("map", location)
+		assert.ErrorContains(t, err, cause)
+	}
+}
+
+func FuzzReadCollection(f *testing.F) {
+	f.Add(collection(feature(`"id":1,`, point)))
+	f.Fuzz(func(t *testing.T, text string) {
+		_, _ = readCollection([]byte(text), func(_ int, f spatial.Feature) bool { return assert.NoError(t, withID(f).Check()) })
+	})
+}
+
+// serverOf has a secret in its URL.
+func serverOf(t *testing.T, handler http.HandlerFunc) (spatial.Collection, *httptest.Server) {
+	s := httptest.NewServer(handler)
+	t.Cleanup(s.Close)
+	c, err := Open("map", s.URL+"/ogc/collections/places/?key=secret")
+	require.NoError(t, err)
+	return c, s
+}
+
+func page(next string, features ...string) string {
+	return `{"links":[{"rel":"next","type":"text/html","href":"/html"},{"rel":"next","href":"` + next + `"}],` + collection(features...)[1:]
+}
+
+func TestAServerIsReadPageByPageAndNoFurtherThanNeeded(t *testing.T) {
+	requests := make(chan string, 9)
+	c, _ := serverOf(t, func(w http.ResponseWriter, r *http.Request) {
+		requests <- r.URL.String()
+		if n, _ := strconv.Atoi(r.FormValue("page")); n < 2 {
+			fmt.Fprint(w, page(fmt.Sprint("items?page=", n+1), feature(fmt.Sprintf(`"id":%d,`, n), point)))
+		} else {
+			fmt.Fprint(w, collection(feature("", point)))
+		}
+	})
+	ids, err := scan(t.Context(), c, 9)
+	require.NoError(t, err)
+	assert.Regexp(t, `^0 1 #[0-9a-f]+$`, strings.Join(ids, " "))
+	assert.Equal(t, "/ogc/collections/places/items?bbox=-180%2C-90%2C180%2C90&key=secret&limit=1000", <-requests)
+	_, err = scan(t.Context(), c, 1)
+	require.NoError(t, err)
+	assert.Len(t, requests, 3, "two further pages, and one of the second scan")
+}
+
+func TestAFaultyServerGivesItsCauseButNotItsURL(t *testing.T) {
+	_, other := serverOf(t, func(http.ResponseWriter, *http.Request) { t.Error("another server was asked") })
+	says := func(text string) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, text) }
+	}
+	for cause, handler := range map[string]http.HandlerFunc{
+		"answered 404":                 http.NotFound,
+		"invalid character '<'":        says("<html>"),
+		"breaks off":                   says(collection(feature("", point))[:60]),
+		"pages do not end":             says(page("items?page=1", feature("", point))),
+		"reply: it leads on to":        says(page(other.URL, feature("", point))),
+		"server: it leads on to":       http.RedirectHandler(other.URL, http.StatusFound).ServeHTTP,
+		"redirects too often":          http.RedirectHandler("/again", http.StatusFound).ServeHTTP,
+		"over 8 MiB; add a lower limi": says(strings.Repeat(" ", maxPageBytes+1)),
+	} {
+		c, _ := serverOf(t, handler)
+		_, err := scan(t.Context(), c, 9)
+		require.ErrorContains(t, err, cause)
+		assert.NotContains(t, err.Error(), "secret")
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	c, _ := serverOf(t, func(_ http.ResponseWriter, r *http.Request) {
+		cancel()
+		<-r.Context().Done()
+	})
+	_, err := scan(ctx, c, 9)
+	assert.ErrorIs(t, err, context.Canceled)
+}
