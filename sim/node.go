@@ -105,6 +105,9 @@ func (n *Node) Watch(prefix string, fn func(cellcache.Line)) (cancel func(), err
 	if err != nil {
 		return nil, err
 	}
+	if err := clustercache.CheckKey(prefix); err != nil && prefix != "" {
+		return nil, err
+	}
 	return node.Cache.Watch(prefix, fn), nil
 }
 

@@ -151,4 +151,6 @@ func TestBadInputIsRefused(t *testing.T) {
 	assert.ErrorIs(t, node.Put("", []byte("v"), 0), cellcache.ErrBadKey)
 	assert.ErrorIs(t, node.Put("k", nil, 0), cellcache.ErrEmptyValue)
 	assert.ErrorIs(t, node.Put("k", []byte("v"), -time.Second), cellcache.ErrBadTTL)
+	_, err := node.Watch("a\n", func(cellcache.Line) {})
+	assert.ErrorIs(t, err, cellcache.ErrBadKey)
 }
