@@ -300,6 +300,10 @@ func TestStatusAndMetricsDescribeTheCluster(t *testing.T) {
 	assert.Contains(t, status.Clusters[0].Members, status.Clusters[0].Head)
 	assert.Equal(t, 1, status.Clusters[0].Buckets)
 
+	for _, path := range []string{"/", "/v1/status", "/metrics"} {
+		assert.Equal(t, http.StatusOK, s.do("HEAD "+path, "").status, path)
+	}
+
 	metrics := s.do("GET /metrics", "").body
 	for _, want := range []string{
 		"# TYPE cellcache_puts_total counter\ncellcache_puts_total 1\n",

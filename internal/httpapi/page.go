@@ -19,6 +19,7 @@ var (
 func pageRoutes() []route {
 	return []route{
 		{http.MethodGet, "/", asset("text/html", pageHTML)},
+		{http.MethodHead, "/", asset("text/html", pageHTML)},
 		{http.MethodGet, "/status.css", asset("text/css", pageCSS)},
 		{http.MethodGet, "/status.js", asset("text/javascript", pageJS)},
 	}

@@ -19,7 +19,9 @@ func init() { metrics.ExposeMetadata(true) }
 func (a *API) statusRoutes() []route {
 	return []route{
 		{http.MethodGet, "/v1/status", a.status},
+		{http.MethodHead, "/v1/status", a.status},
 		{http.MethodGet, "/metrics", a.metrics},
+		{http.MethodHead, "/metrics", a.metrics},
 	}
 }
 
