@@ -61,7 +61,22 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 	)
 	root.PersistentFlags().String("socket", "", "the daemon's socket is at `PATH` (default $CELLCACHE_SOCKET, or where run puts it)")
 	root.SetFlagErrorFunc(usageError)
+	requireShell(root)
 	return root
+}
+
+// requireShell makes `completion` fail without a shell that it knows. Cobra would
+// print its help and succeed, and the help would be saved as the script.
+func requireShell(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		if cmd.Name() == "completion" {
+			cmd.Args = cobra.ArbitraryArgs
+			cmd.RunE = func(*cobra.Command, []string) error {
+				return errors.New("name a shell: bash, zsh, fish or powershell")
+			}
+		}
+	}
 }
 
 // execute runs a command line and returns its exit code.

@@ -153,6 +153,7 @@ func TestMistakesExitWithTheirCause(t *testing.T) {
 	s.fails(exitError, "no interface", "run", "--open")
 	s.fails(exitError, `"lots" is not a size`, "run", "--max-memory", "lots")
 	s.fails(exitError, `unknown command "gte"`, "gte")
+	s.fails(exitError, "name a shell", "completion", "tcsh")
 	s.fails(exitError, "put -- before", "put", "k", "-4")
 	s.fails(exitError, "usage: cellcache get KEY", "get")
 	s.fails(exitError, `unexpected argument "words"`, "put", "k", "two", "words")
