@@ -12,6 +12,8 @@ import (
 	"github.com/paulmach/orb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/internal/wire"
 )
 
 var geometries = []string{
@@ -33,7 +35,7 @@ func TestAFeatureComesOutOfAParcelAsItWentIn(t *testing.T) {
 	for _, geometry := range geometries {
 		var f Feature
 		require.NoError(t, json.Unmarshal([]byte(sample(geometry)), &f))
-		p, err := decodeParcel(parcel{typeSet{"atm"}, []Feature{f}}.encode())
+		p, _, err := decodeParcel(parcel{typeSet{"atm"}, []Feature{f}}.encode())
 		require.NoError(t, err)
 		text, err := json.Marshal(p.features[0])
 		require.NoError(t, err)
@@ -44,8 +46,20 @@ func TestAFeatureComesOutOfAParcelAsItWentIn(t *testing.T) {
 
 func TestTheParcelFormatIsAsDocumented(t *testing.T) {
 	p := parcel{typeSet{"atm"}, []Feature{{ID: "7", numbered: true, Type: "atm", Geometry: orb.Point{1, -1}, Properties: []byte("{}")}}}
-	assert.Equal(t, "\x01\x01\x03atm\x01"+"\x01\x017\x03atm\x02{}"+"\x01\x00\x98\x96\x80\xff\x67\x69\x80", string(p.encode()))
+	assert.Equal(t, "\x01\x01\x03atm\x01\x00"+"\x01\x017\x03atm\x02{}"+"\x01\x00\x98\x96\x80\xff\x67\x69\x80", string(p.encode()))
 	assert.Equal(t, "places/z/ux7/1d2o/j24", address{"places", 35, gridOf(500), cell{63600, 24700}}.key())
+}
+
+func TestAParcelShrinksAndDoesNotUnpackBeyondItsLimit(t *testing.T) {
+	var f Feature
+	require.NoError(t, json.Unmarshal([]byte(sample(geometries[0])), &f))
+	for count, want := range map[int]error{100: nil, 20_000: wire.ErrMalformed} {
+		encoded := parcel{nil, slices.Repeat([]Feature{f}, count)}.encode()
+		_, size, err := decodeParcel(encoded)
+		assert.Equal(t, want, err)
+		assert.Less(t, len(encoded), size/10)
+		assert.Equal(t, count, weigh(encoded))
+	}
 }
 
 type oneFeature Feature
@@ -60,14 +74,15 @@ func FuzzWhatOtherNodesSend(f *testing.F) {
 	for _, geometry := range geometries {
 		require.NoError(f, json.Unmarshal([]byte(sample(geometry)), &feature))
 		f.Add(parcel{nil, []Feature{feature}}.encode())
-		f.Add(appendFeature([]byte{0}, feature))
+		f.Add(appendFeature([]byte{0, 0}, feature))
 	}
+	f.Add(parcel{nil, slices.Repeat([]Feature{feature}, 9)}.encode())
 	f.Add(description{gridOf(500), 1, time.Hour, world}.encode())
 	f.Add(request{selection{window: boxWindow(world), filter: "n > 1"}, 0, 5}.encode())
 	f.Add(request{selection: selection{window: polygonWindow(orb.MultiPolygon{world.ToPolygon()})}}.encode())
 	f.Add([]byte("places/z/ux7/1d2o/j24"))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if p, err := decodeParcel(b); err == nil {
+		if p, _, err := decodeParcel(b); err == nil {
 			assert.Equal(t, max(len(p.features), 1), weigh(b))
 			_, err := json.Marshal(p.features)
 			assert.NoError(t, err)
@@ -96,7 +111,7 @@ func FuzzWhatUsersWrite(f *testing.F) {
 		_, _ = ParsePolygon([]byte(text))
 		var feature Feature
 		if json.Unmarshal([]byte(text), &feature) == nil && feature.Check() == nil {
-			p, err := decodeParcel(parcel{nil, []Feature{feature}}.encode())
+			p, _, err := decodeParcel(parcel{nil, []Feature{feature}}.encode())
 			require.NoError(t, err)
 			assert.Equal(t, feature, p.features[0])
 			assert.True(t, touchesBox(feature.Geometry, world))

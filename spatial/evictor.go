@@ -137,17 +137,19 @@ type candidate struct {
 	idle     time.Duration
 }
 
-// trim frees a 32nd more than it must, so that sorting is seldom needed.
+// trim evicts a 64th of the parcels more than it must, so that many are seldom sorted.
 func (ev *evictor) trim() {
 	limit := ev.limit()
 	if ev.total.within(limit) {
 		return
 	}
 	candidates, inTransit := ev.candidates(limit)
-	target := limit.plus(load{limit.features / 32, limit.bytes / 32}, -1).plus(inTransit, 1)
+	further := len(candidates) / 64
 	for _, c := range candidates {
-		if ev.total.within(target) {
-			break
+		if ev.total.within(limit.plus(inTransit, 1)) {
+			if further--; further < 0 {
+				break
+			}
 		}
 		ev.cache.Solo().Evict(c.key)
 		ev.evictions++

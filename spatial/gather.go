@@ -9,7 +9,7 @@ import (
 	"github.com/cellcache/cellcache/gea"
 )
 
-// A gathering brings the parcels under a window into a search: first those that
+// A gathering brings parcels into a search: first those that
 // are cached, and then the remainder from the source.
 type gathering struct {
 	*search
@@ -30,10 +30,10 @@ type partial struct {
 	expires time.Duration
 }
 
-// gather skips the parcels that the search has visited.
-func (s *search) gather(w window, then func()) {
+// gather skips the cells that the search has visited.
+func (s *search) gather(cells []cell, then func()) {
 	g := &gathering{search: s, then: then, partial: map[cell]partial{}, room: s.node.evictor.limit().bytes / 2}
-	g.unasked = slices.DeleteFunc(s.grid.cover(w, s.extent), func(c cell) bool { return s.visited[c] })
+	g.unasked = slices.DeleteFunc(cells, func(c cell) bool { return s.visited[c] })
 	g.step = s.node.loop.NewTimer(g.lookUp)
 	g.lookUp()
 }
@@ -58,8 +58,8 @@ func (g *gathering) lookUp() {
 		g.node.evictor.asked(g.address(c))
 		g.node.placement.get(g.address(c), func(value []byte, ttl time.Duration) {
 			g.waiting--
-			if g.read(value) {
-				g.lookedUp(c, value, ttl)
+			if p, size, err := decodeParcel(value); g.read(size) {
+				g.lookedUp(c, p, err == nil, ttl)
 				g.step.Reset(0)
 			}
 		})
@@ -71,9 +71,9 @@ func (g *gathering) lookUp() {
 	}
 }
 
-func (g *gathering) lookedUp(c cell, value []byte, ttl time.Duration) {
+func (g *gathering) lookedUp(c cell, p parcel, cached bool, ttl time.Duration) {
 	lacking := g.selection.types
-	if p, err := decodeParcel(value); err == nil {
+	if cached {
 		for _, f := range p.features {
 			g.take(match{Feature: f, cached: true})
 		}

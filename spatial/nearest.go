@@ -13,7 +13,7 @@ import (
 func (s *search) widen(radius float64) {
 	w := circleWindow(*s.query.Near, radius)
 	if s.cacheable(w) {
-		s.gather(w, func() { s.judge(w, radius) })
+		s.gather(s.grid.cover(w, s.extent), func() { s.judge(w, radius) })
 		return
 	}
 	if s.cause != nil { // parcels are of no further help, and the source is out of reach

@@ -82,21 +82,19 @@ func serve(ctx context.Context, source Source, body []byte) []byte {
 	if err != nil {
 		return failure(fmt.Errorf("the provider cannot read the request: %w", err))
 	}
-	p := &replyPage{request: q, encoded: []byte{byte(outcomeAll)}}
+	p := &replyPage{request: q}
 	for part := 0; part < len(q.window.boxes) && p.open(); part++ {
 		err := source.Scan(ctx, q.window.boxes[part], q.types, func(f Feature) bool {
 			if err := f.Check(); err != nil {
-				p.encoded = failure(fmt.Errorf("feature %.80q: %w", f.ID, err))
+				p.err = fmt.Errorf("feature %.80q: %w", f.ID, err)
 			} else if q.window.firstTouched(f.Geometry) == part && q.wants(f) {
 				p.add(f)
 			}
 			return p.open()
 		})
-		if err != nil {
-			return failure(err)
-		}
+		p.err = cmp.Or(p.err, err)
 	}
-	return p.encoded
+	return p.encode()
 }
 
 func failure(err error) []byte {
@@ -107,24 +105,36 @@ func failure(err error) []byte {
 // A replyPage collects features until its request or a reply's size is met.
 type replyPage struct {
 	request
-	encoded []byte
-	count   int
+	outcome  outcome
+	features []byte
+	count    int
+	err      error
 }
 
-func (p *replyPage) open() bool { return outcome(p.encoded[0]) == outcomeAll }
+func (p *replyPage) open() bool { return p.outcome == outcomeAll && p.err == nil }
 
 func (p *replyPage) add(f Feature) {
 	if p.offset > 0 {
 		p.offset--
 		return
 	}
-	switch longer := appendFeature(p.encoded, f); {
-	case len(longer) <= clustercache.MaxValue && (p.limit == 0 || p.count < p.limit):
-		p.encoded = longer
+	switch longer := appendFeature(p.features, f); {
+	case len(longer) <= maxUnpacked && (p.limit == 0 || p.count < p.limit):
+		p.features = longer
 		p.count++
 	case p.limit > 0 && p.count > 0:
-		p.encoded[0] = byte(outcomeMore)
+		p.outcome = outcomeMore
 	default:
-		p.encoded = []byte{byte(outcomeTooMuch)}
+		p.outcome = outcomeTooMuch
 	}
+}
+
+func (p *replyPage) encode() []byte {
+	switch {
+	case p.err != nil:
+		return failure(p.err)
+	case p.outcome == outcomeTooMuch:
+		return []byte{byte(p.outcome)}
+	}
+	return appendPacked([]byte{byte(p.outcome)}, p.features)
 }

@@ -102,6 +102,10 @@ func TestWithoutTheSourceAQueryReturnsWhatIsCachedAndNamesTheRest(t *testing.T) 
 			assert.NotRegexp(t, `[\n\x1b]`, r.Cause.Error())
 			assert.Equal(t, -1, r.Matched)
 
+			r = m.ask(1, spatial.Query{Box: cells(1, 0, 99, 99)})
+			assert.Equal(t, []string{"atm 1,0", "atm 1,1"}, ids(r.Features))
+			assert.Equal(t, []orb.Bound{*cells(1, 0, 99, 99)}, r.Missing)
+
 			assert.Empty(t, m.ask(1, spatial.Query{Near: new(cells(0, 0, 1, 1).Center()), Limit: 4}).Missing, "the cache makes these certain")
 			r = m.ask(1, spatial.Query{Near: new(cells(0, 0, 1, 1).Center()), Limit: 5})
 			assert.Len(t, r.Features, 4)
@@ -190,6 +194,15 @@ func TestABadQueryIsRefusedAtOnceWithItsCause(t *testing.T) {
 		_, err := m.try(0, spatial.Query{Collection: name})
 		assert.ErrorIs(t, err, spatial.ErrNoCollection)
 	}
+}
+
+func TestAMeshWithoutCollectionsSendsNothingForThem(t *testing.T) {
+	quiet := newMesh(t, "line:5", spatial.Config{})
+	focused := newMesh(t, "line:5", spatial.Config{Eviction: spatial.Eviction{Focused: true}})
+	quiet.wait(10 * time.Minute)
+	focused.wait(10 * time.Minute)
+	assert.Zero(t, quiet.Counters()["cache.puts"]+quiet.Counters()["cache.misses"]+quiet.Counters()["pubsub.calls"])
+	assert.Equal(t, quiet.Counters(), focused.Counters())
 }
 
 func TestQueriesAreBoundedAndACancelledOneMakesRoom(t *testing.T) {

@@ -53,7 +53,7 @@ func (s *search) start(d description, err error) {
 	case cells > MaxWindow:
 		s.failed(fmt.Errorf("%w: the window spans %d parcels of %.0f m, and the limit is %d", ErrBadQuery, cells, d.grid.parcelSize(), MaxWindow))
 	case s.cacheable(w):
-		s.gather(w, s.finishWindow)
+		s.gather(d.grid.cover(w, d.extent), s.finishWindow)
 	default:
 		s.passThrough()
 	}
@@ -78,11 +78,31 @@ func (s *search) finishWindow() {
 // passThrough has the provider answer the query itself.
 func (s *search) passThrough() {
 	s.page(s.selection.window, s.query.Offset, s.query.Limit, nil, func(matches []match, more bool) {
+		if s.cause != nil && matches == nil && s.node.placement != nil {
+			s.makeDo()
+			return
+		}
 		matched := -1
 		if !more && (len(matches) > 0 || s.query.Offset == 0) {
 			matched = s.query.Offset + len(matches)
 		}
 		s.finish(matches, more, matched)
+	})
+}
+
+// makeDo answers from the parcels that this node holds, where the window is too
+// wide to ask the cluster for each. All of the window counts as missing.
+func (s *search) makeDo() {
+	var cells []cell
+	for _, h := range s.node.evictor.held {
+		if h.address == s.address(h.cell) && s.selection.window.touches(h.bound().ToPolygon()) {
+			cells = append(cells, h.cell)
+		}
+	}
+	slices.SortFunc(cells, compareCells)
+	s.gather(cells, func() {
+		s.missing = s.selection.window.boxes
+		s.finishWindow()
 	})
 }
 
@@ -119,7 +139,7 @@ func (s *search) call(q request, then func(reply, error)) {
 			m, err = decodeReply(body)
 		}
 		switch {
-		case !s.read(body):
+		case !s.read(m.size):
 		case err != nil:
 			then(reply{}, err)
 		case m.outcome == outcomeFailed:
@@ -141,8 +161,8 @@ func printable(text string) string {
 }
 
 // read counts bytes that the search may hold on to, and reports whether it goes on.
-func (s *search) read(b []byte) bool {
-	if s.bytes += len(b); s.bytes > maxGathered {
+func (s *search) read(size int) bool {
+	if s.bytes += size; s.bytes > maxGathered {
 		s.failed(errTooMuch)
 	}
 	return !s.ended()

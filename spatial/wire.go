@@ -48,20 +48,28 @@ type parcel struct {
 }
 
 func (p parcel) encode() []byte {
-	return appendList(appendTypes([]byte{format}, p.types), p.features, appendFeature)
+	var run []byte
+	for _, f := range p.features {
+		run = appendFeature(run, f)
+	}
+	return appendPacked(wire.Int(appendTypes([]byte{format}, p.types), len(p.features)), run)
 }
 
-func decodeParcel(b []byte) (parcel, error) {
+// decodeParcel also returns the size of the features unpacked.
+func decodeParcel(b []byte) (p parcel, size int, err error) {
 	r := openFormat(b)
-	p := parcel{readTypes(r), readList(r, readFeature)}
-	return p, r.Err()
+	p.types = readTypes(r)
+	count := r.Int(maxUnpacked)
+	p.features, size = readPacked(r)
+	r.Require(len(p.features) == count)
+	return p, size, r.Err()
 }
 
 // weigh is what an encoded parcel takes of a node's capacity: its features, and one if it is empty.
 func weigh(b []byte) int {
 	r := openFormat(b)
 	readTypes(r)
-	return max(r.Int(len(b)), 1)
+	return max(r.Int(maxUnpacked), 1)
 }
 
 // A description is what all nodes must know of a collection to share its parcels.
@@ -128,6 +136,7 @@ const maxCause = 512 // bytes of that text
 type reply struct {
 	outcome  outcome
 	features []Feature
+	size     int // of the features unpacked
 	cause    string
 }
 
@@ -135,11 +144,11 @@ func decodeReply(b []byte) (m reply, err error) {
 	r := wire.NewReader(b)
 	m.outcome = outcome(r.U8())
 	r.Require(m.outcome <= outcomeFailed)
-	if m.outcome == outcomeFailed {
+	switch m.outcome {
+	case outcomeAll, outcomeMore:
+		m.features, m.size = readPacked(&r)
+	case outcomeFailed:
 		m.cause = string(r.Bytes(maxCause))
-	}
-	for r.More() {
-		m.features = append(m.features, readFeature(&r))
 	}
 	r.Require(m.outcome != outcomeMore || len(m.features) > 0)
 	return m, r.Err()
