@@ -2,7 +2,7 @@
 # --set spatial.features=FILE.geojson, and to compare, --set spatial.cache=private or none.
 title: Map queries around five hot spots
 topology: random:100
-duration: 20m
+duration: 10m
 settle: 10s
 workload:
   writes: 0

@@ -23,7 +23,7 @@ async function drive() {
     };
   };
 
-  for (const [name, position] of [["quarter", 0.25], ["end", 1], ["start", 0], ["quarter again", 0.25]]) {
+  for (const [name, position] of [["quarter", 0.25], ["later", 0.75], ["end", 1], ["start", 0], ["quarter again", 0.25]]) {
     set("#slider", position, "input");
     look(name);
   }
