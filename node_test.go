@@ -176,6 +176,19 @@ func TestAnUnconfirmedWriteSpreadsOnceThereIsCompany(t *testing.T) {
 	awaitValue(t, testnode.Open(t, air, 1, cellcache.Config{}), "k", "value")
 }
 
+func TestAWriteThatNoOwnerHasRoomForStillStands(t *testing.T) {
+	t.Parallel()
+	air := testnode.Room(2)
+	roomy := testnode.Open(t, air, 0, cellcache.Config{})
+	testnode.AwaitCluster(t, roomy, testnode.Open(t, air, 1, cellcache.Config{MaxMemory: 16 << 10}))
+	large := strings.Repeat("v", 20_000)
+	err := roomy.Put(within(t, 30*time.Second), "k", []byte(large), cellcache.Wait())
+	require.ErrorIs(t, err, cellcache.ErrUnconfirmed)
+	assert.ErrorContains(t, err, "no room")
+	assert.NotErrorIs(t, err, cellcache.ErrOverloaded)
+	awaitValue(t, roomy, "k", large)
+}
+
 func TestCloseHandsOverTheLastWriteAndEndsAllCalls(t *testing.T) {
 	t.Parallel()
 	nodes, _ := testnode.Cluster(t, 2)

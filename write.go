@@ -91,6 +91,8 @@ func (n *Node) confirm(ctx context.Context, key string) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, ErrOverloaded): // which would say that nothing was written
+		return fmt.Errorf("%w: its owner has no room for it, or it has expired", ErrUnconfirmed)
 	case errors.Is(err, ErrNotFound): // which must not pass for the answer to a read
 		return fmt.Errorf("%w: the line has expired or given way", ErrUnconfirmed)
 	}
