@@ -89,7 +89,9 @@ func (s *sender) interject() {
 func (s *sender) send() {
 	n, now := s.n, s.n.loop.Now()
 	s.seq++
-	backlog := n.queue.unfinished() > 2*radio.MaxFrame
+	// The end of a link between clusters asks for no polls. Most of what it holds
+	// waits for a repeat, and polls would destroy the frames of its far end.
+	backlog := len(n.peers) == 0 && n.queue.unfinished() > 2*radio.MaxFrame
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, yield: n.yield.asking(), load: n.load.measured(now)})
 	n.yield.sent()
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
