@@ -59,8 +59,6 @@ type selection struct {
 	passes condition // the filter, parsed
 }
 
-func (s *selection) matches(f Feature) bool { return s.window.touches(f.Geometry) && s.wants(f) }
-
 // wants leaves the window aside.
 func (s *selection) wants(f Feature) bool {
 	return s.types.has(f.Type) && (s.id == "" || s.id == f.ID) && s.passes.passes(f)

@@ -17,7 +17,7 @@ type Features struct {
 
 // Collections lists the collections of map features.
 func (c *Client) Collections(ctx context.Context) ([]httpapi.Collection, error) {
-	all, err := decode[httpapi.Collections](c.do(ctx, http.MethodGet, "/v1/collections", nil, nil))
+	all, err := decode[httpapi.Collections](ctx, c, http.MethodGet, "/v1/collections", nil, nil)
 	return all.Collections, err
 }
 
@@ -27,10 +27,11 @@ func (c *Client) Features(ctx context.Context, collection string, parameters url
 	if polygon != nil {
 		method, path = http.MethodPost, "/search"
 	}
-	return decode[Features](c.do(ctx, method, "/v1/collections/"+url.PathEscape(collection)+path, parameters, polygon))
+	return decode[Features](ctx, c, method, "/v1/collections/"+url.PathEscape(collection)+path, parameters, polygon)
 }
 
-func decode[T any](response *http.Response, err error) (body T, _ error) {
+func decode[T any](ctx context.Context, c *Client, method, path string, query url.Values, request []byte) (body T, _ error) {
+	response, err := c.do(ctx, method, path, query, request)
 	if err == nil {
 		defer response.Body.Close()
 		err = json.NewDecoder(response.Body).Decode(&body)

@@ -80,7 +80,15 @@ func join(names ...string) (string, error) {
 func headline(r trace.Result) []figure {
 	figures := []figure{{"converged", percent(r.Converged)}, {"hit rate", percent(r.HitRate)}}
 	if share, ok := r.Figures["spatial.warm.cached_share"]; ok {
-		figures = append(figures, figure{"of features from the warm cache", percent(share)})
+		cached := figure{"of features from the warm cache", percent(share)}
+		if figures = append(figures, cached); r.Writes == 0 { // the figures of keys would all be zero
+			return []figure{
+				cached,
+				{"median map query", brief(r.Figures["spatial.latency_ms.p50"]) + " ms"},
+				{"source requests", fmt.Sprint(r.Figures["spatial.source_requests"])},
+				{"airtime, all nodes", brief(r.AirtimeSeconds) + " s"},
+			}
+		}
 	}
 	if r.AgreeSeconds != nil {
 		figures = append(figures, figure{"until all agreed", brief(*r.AgreeSeconds) + " s"})
