@@ -25,6 +25,10 @@ func await[T any](ctx context.Context, n *Node, start func(done func(T, error)))
 	if !n.loop.Do(func() { start(func(value T, err error) { results <- result{value, err} }) }) {
 		return none, ErrClosed
 	}
+	if len(results) > 0 { // which counts, even if ctx has ended
+		r := <-results
+		return r.value, r.err
+	}
 	select {
 	case r := <-results:
 		return r.value, r.err
@@ -33,6 +37,20 @@ func await[T any](ctx context.Context, n *Node, start func(done func(T, error)))
 	case <-n.closed:
 		return none, ErrClosed
 	}
+}
+
+// perform is await for a change that has no result.
+func perform(ctx context.Context, n *Node, start func(done func(error))) error {
+	_, err := await(ctx, n, func(done func(struct{}, error)) { start(func(err error) { done(struct{}{}, err) }) })
+	return err
+}
+
+// inspect returns what look finds on the loop.
+func inspect[T any](n *Node, look func() T) (found T, err error) {
+	if !n.loop.Do(func() { found = look() }) {
+		err = ErrClosed
+	}
+	return found, err
 }
 
 // ask is await for a query, which is started again while the cache has no room for it.

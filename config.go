@@ -11,6 +11,7 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/stack"
+	"github.com/cellcache/cellcache/precache"
 	"github.com/cellcache/cellcache/radio"
 	"github.com/cellcache/cellcache/spatial"
 )
@@ -39,9 +40,18 @@ type Config struct {
 	// Open runs without a key: anyone in range can read and write.
 	Open bool
 
-	// StateDir keeps the node's id and lines across restarts. With it, a write
-	// returns only once it is on disk. It is made if need be.
+	// StateDir keeps the node's id, lines, outbox and rules across restarts. With it,
+	// a write returns only once it is on disk. It is made if need be.
 	StateDir string
+
+	// Rules say how keys are kept, logged and written back.
+	Rules []Rule
+	// Origins make this node an uplink. By namespace, each is the URL below which
+	// the rest of a key names an object.
+	Origins map[string]string
+	// PrefetchBudget is the bytes that an uplink may fetch ahead in any hour. A
+	// negative one turns prefetch off.
+	PrefetchBudget int64
 
 	// MaxMemory limits the store, in bytes, overhead included.
 	MaxMemory int64
@@ -89,7 +99,7 @@ func (c Config) resolve() (_ Config, err error) {
 	case c.KeyFile != "":
 		c.Keys, err = readKeys(c.KeyFile)
 	}
-	return c, cmp.Or(err, c.Eviction.Check())
+	return c, cmp.Or(err, c.Eviction.Check(), precache.CheckRules(c.Rules))
 }
 
 func readKeys(path string) ([]radio.Key, error) {

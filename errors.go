@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/precache"
 	"github.com/cellcache/cellcache/pubsub"
 )
 
@@ -30,7 +31,7 @@ var (
 	ErrUnconfirmed = errors.New("written here, but no other node holds it yet")
 	// ErrUnsaved means that a write did not reach [Config.StateDir], or not before
 	// the context ended. The write stands and spreads, but may not survive a crash.
-	ErrUnsaved = errors.New("written, but not saved to disk")
+	ErrUnsaved = precache.ErrUnsaved
 	// ErrBadName refuses a topic or a service's name that is not 1 to [MaxName]
 	// bytes of UTF-8 without control characters.
 	ErrBadName = pubsub.ErrBadName
@@ -43,6 +44,24 @@ var (
 	ErrNoProvider = pubsub.ErrNoProvider
 	// ErrProviderLost means that a node may have executed a call, and did not reply.
 	ErrProviderLost = pubsub.ErrProviderLost
+	// ErrNoUplink is a miss in a namespace whose origin no node can reach.
+	ErrNoUplink = precache.ErrNoUplink
+	// ErrOrigin means that the origin was reached, and gave no usable answer.
+	ErrOrigin = precache.ErrOrigin
+	// ErrForbidden is a write that a [Rule] forbids.
+	ErrForbidden = precache.ErrForbidden
+	// ErrOutboxFull refuses a write until others have reached their origin.
+	ErrOutboxFull = precache.ErrOutboxFull
+	// ErrUnsent means that writes are left in the outbox after [Node.Sync].
+	ErrUnsent = errors.New("writes are left in the outbox")
+	// ErrNotHeld means that the outbox has nothing to resolve for a key.
+	ErrNotHeld = precache.ErrNotHeld
+	// ErrBadRule refuses a rule that is not valid.
+	ErrBadRule = precache.ErrBadRule
+	// ErrNoRule means that there is no rule with that namespace and pattern.
+	ErrNoRule = precache.ErrNoRule
+	// ErrBadType refuses a content type that is not up to 100 printable ASCII characters.
+	ErrBadType = precache.ErrBadType
 	// ErrTooSlow ends a [Stream] whose reader has fallen too far behind.
 	ErrTooSlow = errors.New("the reader fell too far behind and would miss changes")
 	// ErrClosed is the result of using a closed [Node] or [Stream].

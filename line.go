@@ -1,6 +1,9 @@
 package cellcache
 
-import "github.com/cellcache/cellcache/clustercache"
+import (
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/precache"
+)
 
 // Limits of a line.
 const (
@@ -13,6 +16,9 @@ const (
 // A Line is a key with its value, version and remaining lifetime. Its Value is
 // shared with the store: it never changes, and must not be written to.
 type Line = clustercache.Line
+
+// TypeOf returns a line's content type, or "" if it has none.
+func TypeOf(l Line) string { return precache.TypeOf(l) }
 
 // An Entry is one key of a listing.
 type Entry = clustercache.Entry

@@ -12,6 +12,7 @@
 package cellcache
 
 import (
+	"context"
 	"errors"
 	"sync"
 	"time"
@@ -35,6 +36,7 @@ type Node struct {
 	closed chan struct{}
 	close  func() error
 	disk   disk
+	hangUp context.CancelFunc // ends the requests to origins
 
 	// These belong to the loop.
 	air   air
@@ -58,8 +60,11 @@ func Open(config Config) (*Node, error) {
 		n.loop.Close()
 		return nil, errors.Join(err, n.disk.close())
 	}
-	n.loop.Do(func() { err = n.start(config) })
+	ctx, hangUp := context.WithCancel(context.Background())
+	n.hangUp = hangUp
+	n.loop.Do(func() { err = n.start(ctx, config) })
 	if err != nil {
+		hangUp()
 		n.loop.Close()
 		return nil, errors.Join(err, n.air.close(), n.disk.close())
 	}
@@ -68,8 +73,12 @@ func Open(config Config) (*Node, error) {
 }
 
 // start runs on the loop, before any frame is heard.
-func (n *Node) start(c Config) error {
+func (n *Node) start(ctx context.Context, c Config) error {
 	r, err := n.air.seal(n.loop, c)
+	if err != nil {
+		return err
+	}
+	origins, err := n.precacheConfig(ctx, c)
 	if err != nil {
 		return err
 	}
@@ -80,6 +89,7 @@ func (n *Node) start(c Config) error {
 		AirShare:  c.AirShare,
 		MaxMemory: c.MaxMemory,
 		Spatial:   spatial.Config{Eviction: c.Eviction},
+		Precache:  origins,
 		Log:       c.Log,
 	})
 	if err != nil {
@@ -94,8 +104,9 @@ func (n *Node) start(c Config) error {
 // ID returns the node's id.
 func (n *Node) ID() ID { return n.id }
 
-// Reconfigure changes the keys, MaxMemory, BitRate, AirShare and Eviction to
-// those of config, and ignores its other fields. On an error nothing changes.
+// Reconfigure changes the keys, MaxMemory, BitRate, AirShare, Eviction, Rules and
+// PrefetchBudget to those of config, and ignores its other fields. On an error
+// nothing changes.
 func (n *Node) Reconfigure(config Config) error {
 	c, err := config.resolve()
 	if err != nil {
@@ -107,6 +118,7 @@ func (n *Node) Reconfigure(config Config) error {
 			n.stack.Cache.SetMaxMemory(c.MaxMemory)
 			n.stack.Cell.SetAir(c.BitRate, c.AirShare)
 			err = n.stack.Spatial.SetEviction(c.Eviction)
+			n.stack.Precache.Configure(c.Rules, c.PrefetchBudget)
 		}
 	})
 	return err
@@ -121,6 +133,7 @@ func (n *Node) leave() error {
 	for start := time.Now(); n.hasLastWords() && time.Since(start) < lingerFor; {
 		time.Sleep(lingerStep)
 	}
+	n.hangUp()
 	err := n.disk.close()
 	n.loop.Do(n.stack.Leave)
 	n.loop.Close()

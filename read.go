@@ -8,7 +8,8 @@ import (
 )
 
 // Get returns a copy of the key's value. The error wraps [ErrNotFound] if there
-// is none, and [ErrNoAnswer] if nobody who would know answered.
+// is none, and [ErrNoAnswer] if nobody who would know answered. In a
+// namespace with an origin a miss is fetched, or fails with [ErrNoUplink] or [ErrOrigin].
 func (n *Node) Get(ctx context.Context, key string) ([]byte, error) {
 	line, err := n.GetLine(ctx, key)
 	return bytes.Clone(line.Value), err
@@ -24,11 +25,11 @@ func (n *Node) GetLine(ctx context.Context, key string) (Line, error) {
 		line Line
 		hit  bool
 	)
-	n.loop.Do(func() { line, hit = n.stack.Cache.Hit(key) })
+	n.loop.Do(func() { line, hit = n.stack.Precache.Hit(key) })
 	if hit {
 		return line, nil
 	}
-	return ask(ctx, n, func(done func(Line, error)) { n.stack.Cache.Get(key, done) })
+	return ask(ctx, n, func(done func(Line, error)) { n.stack.Precache.Get(key, done) })
 }
 
 // List returns the cluster's keys that start with prefix, sorted. If a bucket

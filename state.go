@@ -8,6 +8,7 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/state"
+	"github.com/cellcache/cellcache/precache"
 )
 
 // disk is a node's state directory. The zero value stands for none, and does nothing.
@@ -16,7 +17,12 @@ type disk struct {
 	id       ID
 	snapshot *state.Snapshot // from openDisk until restore
 	saver    *state.Saver    // from then on
+
+	saved map[string][]byte // the outbox and the rules, likewise
+	shelf *state.Shelf
 }
+
+const precacheTable state.Table = "precache"
 
 // openDisk does all the reading, so that none is left for the loop.
 func openDisk(c Config) (d disk, err error) {
@@ -29,6 +35,9 @@ func openDisk(c Config) (d disk, err error) {
 	if d.id, err = d.file.Identity(); err == nil {
 		d.snapshot, err = d.file.Load()
 	}
+	if err == nil {
+		d.saved, err = d.file.ReadAll(precacheTable)
+	}
 	if err != nil {
 		return disk{}, errors.Join(err, d.file.Close())
 	}
@@ -40,6 +49,15 @@ func (d *disk) restore(loop *gea.Real, cache *clustercache.Cache) {
 	if d.file != nil {
 		d.saver, d.snapshot = d.snapshot.Restore(loop, cache), nil
 	}
+}
+
+// records returns where the outbox and the rules are kept, and what is there.
+func (d *disk) records(loop *gea.Real) (_ precache.Storage, saved map[string][]byte) {
+	if d.file == nil {
+		return nil, nil
+	}
+	d.shelf, saved, d.saved = d.file.Shelf(precacheTable, loop.Do), d.saved, nil
+	return d.shelf, saved
 }
 
 // save waits until a write to key is on disk.
@@ -55,6 +73,9 @@ func (d *disk) save(ctx context.Context, key string) error {
 
 // close saves all lines, for which the loop must still run.
 func (d *disk) close() (err error) {
+	if d.shelf != nil {
+		d.shelf.Close()
+	}
 	if d.saver != nil {
 		err = d.saver.Close()
 	}

@@ -22,6 +22,10 @@ type Status struct {
 	Parcels  int `json:"parcels,omitempty"`
 	Features int `json:"features,omitempty"`
 
+	Origins []Origin `json:"origins,omitempty"`
+	Outbox  int      `json:"outbox"`      // writes that have not reached their origin
+	Held    int      `json:"outbox_held"` // those of them that need a decision
+
 	// Alone says, for people, why the node reaches no other. It is empty if it does.
 	Alone string `json:"alone,omitempty"`
 	// Warnings are other faults that need a person.
@@ -75,6 +79,7 @@ func (n *Node) Status() (Status, error) {
 		n.air.describe(&s)
 		describeFeatures(&s, n.stack.Spatial.Stats())
 		n.drops.recent().explain(&s)
+		n.describeOrigins(&s)
 	}) {
 		return s, ErrClosed
 	}

@@ -6,23 +6,26 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/precache"
 )
 
 // An Option changes a write.
 type Option func(*writeOptions)
 
 type writeOptions struct {
-	clustercache.PutOptions
-	wait bool
+	precache.PutOptions
+	timed, wait bool
 }
 
 // TTL sets the lifetime of a line, from a millisecond to [MaxTTL]. Without it a
-// line lives for [DefaultTTL].
-func TTL(d time.Duration) Option { return func(o *writeOptions) { o.TTL = d } }
+// line lives as the rules say, or for [DefaultTTL].
+func TTL(d time.Duration) Option { return func(o *writeOptions) { o.TTL, o.timed = d, true } }
 
-// In sets how far a write spreads. Without it the scope is [ScopeMesh].
+// In sets how far a write spreads. Without it the scope is [ScopeMesh]. A rule may narrow it.
 func In(scope Scope) Option { return func(o *writeOptions) { o.Scope = scope } }
+
+// Type gives a line a content type, which [TypeOf] returns.
+func Type(contentType string) Option { return func(o *writeOptions) { o.Type = contentType } }
 
 // Wait makes a write return only once another node holds it too. If the context
 // ends first, the error wraps [ErrUnconfirmed].
@@ -34,22 +37,22 @@ func (n *Node) Put(ctx context.Context, key string, value []byte, options ...Opt
 	if len(value) == 0 {
 		return ErrEmptyValue
 	}
-	return n.write(ctx, key, options, func(o clustercache.PutOptions) (Version, error) {
-		return n.stack.Cache.Put(key, value, o)
+	return n.write(ctx, key, options, func(o precache.PutOptions, done func(error)) {
+		n.stack.Precache.Put(key, value, o, done)
 	})
 }
 
 // Delete removes a key, and waits for room as [Node.Put] does. A key that does
 // not exist is no error.
 func (n *Node) Delete(ctx context.Context, key string, options ...Option) error {
-	return n.write(ctx, key, options, func(o clustercache.PutOptions) (Version, error) {
-		return n.stack.Cache.Delete(key, o.Scope)
+	return n.write(ctx, key, options, func(o precache.PutOptions, done func(error)) {
+		n.stack.Precache.Delete(key, o.Scope, done)
 	})
 }
 
 // write runs change on the loop as soon as the cache takes it.
-func (n *Node) write(ctx context.Context, key string, options []Option, change func(clustercache.PutOptions) (Version, error)) error {
-	o := writeOptions{PutOptions: clustercache.PutOptions{TTL: DefaultTTL}}
+func (n *Node) write(ctx context.Context, key string, options []Option, change func(precache.PutOptions, func(error))) error {
+	var o writeOptions
 	for _, option := range options {
 		option(&o)
 	}
@@ -57,9 +60,7 @@ func (n *Node) write(ctx context.Context, key string, options []Option, change f
 		return err
 	}
 	err := n.whenRoom(ctx, func() error {
-		err := ErrClosed
-		n.loop.Do(func() { _, err = change(o.PutOptions) })
-		return err
+		return perform(ctx, n, func(done func(error)) { change(o.PutOptions, done) })
 	})
 	if err == nil {
 		err = n.disk.save(ctx, key)
@@ -72,7 +73,7 @@ func (n *Node) write(ctx context.Context, key string, options []Option, change f
 
 func (o writeOptions) check() error {
 	switch {
-	case o.TTL < time.Millisecond || o.TTL > MaxTTL:
+	case o.timed && (o.TTL < time.Millisecond || o.TTL > MaxTTL):
 		return fmt.Errorf("%w: %v is not between 1ms and %v", ErrBadTTL, o.TTL, MaxTTL)
 	case o.Scope > ScopeLocal:
 		return fmt.Errorf("unknown scope %d", o.Scope)
@@ -85,16 +86,14 @@ func (o writeOptions) check() error {
 // confirm waits until another node holds this node's version of key.
 func (n *Node) confirm(ctx context.Context, key string) error {
 	var cancel func()
-	_, err := await(ctx, n, func(done func(struct{}, error)) {
-		cancel = n.stack.Cache.Confirm(key, func(err error) { done(struct{}{}, err) })
-	})
+	err := perform(ctx, n, func(done func(error)) { cancel = n.stack.Cache.Confirm(key, done) })
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, ErrOverloaded): // which would say that nothing was written
 		return fmt.Errorf("%w: its owner has no room for it, or it has expired", ErrUnconfirmed)
 	case errors.Is(err, ErrNotFound): // which must not pass for the answer to a read
-		return fmt.Errorf("%w: the line has expired or given way", ErrUnconfirmed)
+		return fmt.Errorf("%w: the line has expired or given way, or a rule keeps it from others", ErrUnconfirmed)
 	}
 	n.loop.Do(cancel)
 	return fmt.Errorf("%w: %w", ErrUnconfirmed, err)

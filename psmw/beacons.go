@@ -131,8 +131,12 @@ func (b *beacons) fill(f *builder) {
 		f.add(kindHello, func(body []byte) []byte { return append(body, b.raw...) })
 	}
 	for _, s := range b.n.services {
-		if s.Note != nil {
-			f.add(kindNote, func(body []byte) []byte { return s.Note(append(body, byte(s.port))) })
+		if s.Note == nil {
+			continue
+		}
+		if f.scratch = s.Note(append(f.scratch[:0], byte(s.port))); len(f.scratch) > 1 {
+			note := f.scratch
+			f.add(kindNote, func([]byte) []byte { return note })
 		}
 	}
 	reports, asking := b.reports(min(maxReports, f.room()/reportSize), now)

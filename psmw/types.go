@@ -75,7 +75,7 @@ type Service struct {
 	// Changed is called after this node's clusters, their members or their
 	// adjacent clusters have changed.
 	Changed func()
-	// Note appends at most MaxNote bytes to b, to ride on a beacon.
+	// Note appends at most MaxNote bytes to b, to ride on a beacon. An empty note is not sent.
 	Note func(b []byte) []byte
 	// HeardNote gets the note on a neighbour's beacon.
 	HeardNote func(from ID, note []byte)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"strconv"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellcache/cellcache"
 	"github.com/cellcache/cellcache/internal/client"
 	"github.com/cellcache/cellcache/internal/config"
 )
@@ -39,11 +37,7 @@ func readValue(cmd *cobra.Command, args []string) ([]byte, error) {
 	if isTerminal(cmd.InOrStdin()) {
 		cmd.PrintErrln("Type the value, and end it with Ctrl-D.")
 	}
-	value, err := io.ReadAll(io.LimitReader(cmd.InOrStdin(), cellcache.MaxValue+1))
-	if len(value) > cellcache.MaxValue {
-		return nil, fmt.Errorf("%w: the limit is %d bytes", cellcache.ErrTooLarge, cellcache.MaxValue)
-	}
-	return value, err
+	return readAll(cmd.InOrStdin())
 }
 
 func isTerminal(r io.Reader) bool {

@@ -57,6 +57,7 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
 		publishCommand(), subscribeCommand(),
 		featuresCommand(),
+		rulesCommand(), outboxCommand(), syncCommand(), logCommand(),
 		versionCommand(),
 	)
 	root.PersistentFlags().String("socket", "", "the daemon's socket is at `PATH` (default $CELLCACHE_SOCKET, or where run puts it)")

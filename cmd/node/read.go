@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -19,23 +20,46 @@ import (
 const completionWait = time.Second
 
 func getCommand() *cobra.Command {
-	return &cobra.Command{
+	var (
+		fresh  bool
+		output string
+	)
+	cmd := &cobra.Command{
 		Use:   "get KEY",
 		Short: "Print the value of a key",
 		Long: `Write the value of a key to standard output, byte for byte, with no newline added.
+In a namespace that has an origin, a miss is fetched through the nearest uplink.
 
-It exits with 1 if there is no such key, and with 2 if no owner of it answered.`,
+It exits with 1 if there is no such key, and with 2 if no owner of it answered or
+no uplink is reachable.`,
 		GroupID:           groupClient,
 		Args:              arguments(1, 1),
 		ValidArgsFunction: completeKey,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return connect(cmd).Get(cmd.Context(), args[0], cmd.OutOrStdout())
+			read := connect(cmd).Get
+			if fresh {
+				read = connect(cmd).Refresh
+			}
+			if output == "" || output == "-" {
+				return read(cmd.Context(), args[0], cmd.OutOrStdout())
+			}
+			var value bytes.Buffer
+			if err := read(cmd.Context(), args[0], &value); err != nil {
+				return err
+			}
+			return replaceFile(output, value.Bytes())
 		},
 	}
+	cmd.Flags().BoolVar(&fresh, "fresh", false, "ask the origin whether the cached copy is current")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the value to `FILE`, which stays as it is on an error")
+	return cmd
 }
 
 func listCommand() *cobra.Command {
-	var asJSON bool
+	var (
+		asJSON bool
+		regex  string
+	)
 	cmd := &cobra.Command{
 		Use:   "list [PREFIX]",
 		Short: "List keys",
@@ -46,7 +70,7 @@ cluster's keys. If a bucket does not answer, it lists the others and exits with 
 		ValidArgsFunction: completeKey,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			out := bufio.NewWriter(cmd.OutOrStdout())
-			err := connect(cmd).List(cmd.Context(), optional(args, 0), func(e httpapi.Entry) error {
+			err := connect(cmd).Match(cmd.Context(), optional(args, 0), regex, func(e httpapi.Entry) error {
 				if asJSON {
 					return json.NewEncoder(out).Encode(e)
 				}
@@ -56,6 +80,7 @@ cluster's keys. If a bucket does not answer, it lists the others and exits with 
 			return errors.Join(err, out.Flush())
 		},
 	}
+	cmd.Flags().StringVar(&regex, "regex", "", "only the keys in which the regular expression `REGEX` is found")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON Lines, with size, lifetime and version")
 	return cmd
 }

@@ -21,8 +21,8 @@ The daemon needs no privileges. It waits for interfaces that are missing or down
 and logs to standard error. SIGTERM makes it leave its cluster and stop.
 
 Every flag but --config is also a key of the config file. SIGHUP reads that file
-again, and changes key-file, token-file, max-memory, bit-rate, air-share and
-log-level. The other settings need a restart.`,
+again, and changes key-file, token-file, max-memory, bit-rate, air-share,
+prefetch-budget, log-level and the rules. The other settings need a restart.`,
 		Example: `  cellcache run --iface wlan0 --key-file mesh.key
   cellcache run --iface wlan0 --open --http 127.0.0.1:8080
   cellcache run --config /etc/cellcache/config.yaml`,

@@ -43,6 +43,16 @@ func printStatus(out io.Writer, s cellcache.Status) error {
 	if s.Unheard > 0 {
 		fmt.Fprintf(w, "unheard\t%s that no other node has yet\n", count(s.Unheard, "write"))
 	}
+	if s.Outbox > 0 {
+		fmt.Fprintf(w, "outbox\t%s that the origin does not have yet\n", count(s.Outbox, "write"))
+	}
+	for _, o := range s.Origins {
+		state := "through other nodes"
+		if o.Uplink {
+			state = cmp.Or(o.Fault, "this node is an uplink")
+		}
+		fmt.Fprintf(w, "origin\t%s: %s\n", printable(o.Namespace), state)
+	}
 	for _, i := range s.Interfaces {
 		fmt.Fprintf(w, "interface\t%s: %s\n", i.Name, cmp.Or(i.Reason, "in use"))
 	}

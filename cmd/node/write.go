@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"net/url"
 	"strings"
 
@@ -17,22 +18,34 @@ func putCommand() *cobra.Command {
 A key is 1 to 250 bytes of UTF-8 without control characters, and a value is 1 byte
 to 1 MiB. put returns once this node has taken charge of the write.`,
 		Example: `  cellcache put door/north open --ttl 1h
-  cellcache put map.png - --wait <map.png
+  cellcache put maps/north.png --file north.png --type image/png --wait
   cellcache put temperature -- -4.5`,
 		GroupID:           groupClient,
 		Args:              arguments(1, 2),
 		ValidArgsFunction: completeKey,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			value, err := readValue(cmd, args[1:])
+			value, err := valueToPut(cmd, args[1:])
 			if err != nil {
 				return err
 			}
 			return connect(cmd).Put(cmd.Context(), args[0], value, writeParameters(cmd))
 		},
 	}
-	cmd.Flags().String("ttl", "", "the line lives for `TIME`, from 1ms to 24h (default 10m)")
+	cmd.Flags().String("ttl", "", "the line lives for `TIME`, from 1ms to 24h (default: as the rules say, or 10m)")
+	cmd.Flags().String("file", "", "read the value from `FILE`")
+	cmd.Flags().String("type", "", "the content `TYPE`, such as image/png")
 	addWriteFlags(cmd)
 	return cmd
+}
+
+func valueToPut(cmd *cobra.Command, args []string) ([]byte, error) {
+	switch file := cmd.Flag("file"); {
+	case file.Changed && len(args) > 0:
+		return nil, usageError(cmd, errors.New("give a value or --file, not both"))
+	case file.Changed && file.Value.String() != "-":
+		return readFile(file.Value.String())
+	}
+	return readValue(cmd, args)
 }
 
 func delCommand() *cobra.Command {
@@ -63,7 +76,7 @@ func addWriteFlags(cmd *cobra.Command) {
 func writeParameters(cmd *cobra.Command) url.Values {
 	parameters := url.Values{}
 	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-		if f.Changed && f.Name != "help" {
+		if f.Changed && f.Name != "help" && f.Name != "file" {
 			parameters.Set(f.Name, f.Value.String())
 		}
 	})

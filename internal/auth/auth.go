@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"reflect"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -22,10 +24,14 @@ const (
 
 // A Token is kept as its hash, so that comparing takes the same time whatever
 // its length.
-type Token struct{ hash [sha256.Size]byte }
+type Token struct {
+	hash  [sha256.Size]byte
+	grant Grant
+}
 
 // Load returns the token in [Env] and those in a file, if path is not empty.
-// The file has one a line, and comments that start with #.
+// The file has one a line, and comments that start with #. After a token may
+// stand read-only, and namespaces=NAME,NAME.
 func Load(path string) ([]Token, error) {
 	var tokens []Token
 	if secret := strings.TrimSpace(os.Getenv(Env)); secret != "" {
@@ -42,14 +48,24 @@ func Load(path string) ([]Token, error) {
 	if err == nil && len(listed) == 0 {
 		err = fmt.Errorf("%s holds no token", path)
 	}
-	return append(tokens, listed...), err
+	tokens = append(tokens, listed...)
+	for i, token := range tokens {
+		differs := func(o Token) bool { return o.hash == token.hash && !reflect.DeepEqual(o.grant, token.grant) }
+		if err == nil && slices.ContainsFunc(tokens[:i], differs) {
+			err = fmt.Errorf("%s: a token is given twice, with different limits", path)
+		}
+	}
+	return tokens, err
 }
 
-func parse(secret string) (Token, error) {
+func parse(line string) (Token, error) {
+	words := append(strings.Fields(line), "")
+	secret := words[0]
 	if len(secret) < minLength || strings.ContainsFunc(secret, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return Token{}, fmt.Errorf("a token is %d or more ASCII characters without spaces; `cellcache keygen` prints a good one", minLength)
 	}
-	return Token{sha256.Sum256([]byte(secret))}, nil
+	grant, err := parseGrant(words[1:])
+	return Token{sha256.Sum256([]byte(secret)), grant}, err
 }
 
 // Tokens are the tokens in force. The zero value has none. It is safe for goroutines.
@@ -63,11 +79,19 @@ func (t *Tokens) Required() bool { return len(t.all()) > 0 }
 
 // Valid reports whether secret is one of the tokens.
 func (t *Tokens) Valid(secret string) bool {
-	hash, matches := sha256.Sum256([]byte(secret)), 0
+	_, valid := t.Grant(secret)
+	return valid
+}
+
+// Grant returns what secret allows, if it is one of the tokens.
+func (t *Tokens) Grant(secret string) (grant Grant, valid bool) {
+	hash := sha256.Sum256([]byte(secret))
 	for _, token := range t.all() {
-		matches += subtle.ConstantTimeCompare(hash[:], token.hash[:])
+		if subtle.ConstantTimeCompare(hash[:], token.hash[:]) == 1 {
+			grant, valid = token.grant, true
+		}
 	}
-	return matches > 0
+	return grant, valid
 }
 
 func (t *Tokens) all() []Token {

@@ -46,7 +46,16 @@ func (e *Error) Error() string { return e.Message }
 
 // Get copies the value of a key to w.
 func (c *Client) Get(ctx context.Context, key string, w io.Writer) error {
-	response, err := c.do(ctx, http.MethodGet, keyPath(key), nil, nil)
+	return c.copyValue(ctx, keyPath(key), key, nil, w)
+}
+
+// Refresh is Get, with the origin's word that the value is current.
+func (c *Client) Refresh(ctx context.Context, key string, w io.Writer) error {
+	return c.copyValue(ctx, keyPath(key), key, url.Values{"fresh": {"true"}}, w)
+}
+
+func (c *Client) copyValue(ctx context.Context, path, key string, query url.Values, w io.Writer) error {
+	response, err := c.do(ctx, http.MethodGet, path, query, nil)
 	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Status == http.StatusNotFound {
 		return fmt.Errorf("%w: %q", cellcache.ErrNotFound, key)
 	} else if err != nil {
@@ -70,7 +79,12 @@ func (c *Client) Delete(ctx context.Context, key string, parameters url.Values) 
 // List calls each with the keys that start with prefix. If a bucket did not
 // answer, it gives the other keys first and then the error.
 func (c *Client) List(ctx context.Context, prefix string, each func(httpapi.Entry) error) error {
-	response, err := c.do(ctx, http.MethodGet, "/v1/keys", url.Values{"prefix": {prefix}, "partial": {"true"}}, nil)
+	return c.Match(ctx, prefix, "", each)
+}
+
+// Match is List for the keys in which a regular expression is found.
+func (c *Client) Match(ctx context.Context, prefix, regex string, each func(httpapi.Entry) error) error {
+	response, err := c.do(ctx, http.MethodGet, "/v1/keys", url.Values{"prefix": {prefix}, "regex": {regex}, "partial": {"true"}}, nil)
 	if err != nil {
 		return err
 	}

@@ -30,6 +30,7 @@ func TestTheFileHasTheSettingsOfTheFlags(t *testing.T) {
 		File: s.File, Interfaces: []string{"wlan0", "wlan1"}, KeyFile: filepath.Join(filepath.Dir(s.File), "keys/mesh"),
 		Socket: "/run/c.sock", HTTP: "[::1]:80", TokenFile: "/etc/tokens",
 		MaxMemory: 4 << 20, BitRate: 5_500_000, AirShare: 0.25, Profile: "classic", Maps: defaultMaps(), LogLevel: slog.LevelWarn,
+		PrefetchBudget: 4 << 20,
 	}, s)
 }
 
@@ -101,7 +102,7 @@ func FuzzFile(f *testing.F) {
 	f.Add("a: &x 1\nbit-rate: *x\n? [k]\n: v")
 	f.Fuzz(func(t *testing.T, text string) {
 		s := defaults()
-		if apply([]byte(text), "/etc", s.flags()) == nil {
+		if apply([]byte(text), "/etc", s.flags(), &s.Rules) == nil {
 			require.True(t, s.AirShare > 0 && s.AirShare <= 1 && s.BitRate >= minBitRate && s.MaxMemory > 0)
 		}
 	})

@@ -11,23 +11,24 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/cellcache/cellcache"
 	"github.com/cellcache/cellcache/internal/textfile"
 )
 
-// readFile sets flags from a YAML file.
-func readFile(path string, flags *pflag.FlagSet) error {
+// readFile sets flags and rules from a YAML file.
+func readFile(path string, flags *pflag.FlagSet, rules *[]cellcache.Rule) error {
 	text, err := textfile.Read(path)
 	if err != nil {
 		return fmt.Errorf("config file: %w", err)
 	}
-	if err := apply(text, filepath.Dir(path), flags); err != nil {
+	if err := apply(text, filepath.Dir(path), flags, rules); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
-// apply sets flags from YAML text, in which paths are relative to dir.
-func apply(text []byte, dir string, flags *pflag.FlagSet) error {
+// apply sets flags and rules from YAML text, in which paths are relative to dir.
+func apply(text []byte, dir string, flags *pflag.FlagSet, rules *[]cellcache.Rule) error {
 	pairs, err := parseMapping(text)
 	if err != nil {
 		return err
@@ -37,14 +38,19 @@ func apply(text []byte, dir string, flags *pflag.FlagSet) error {
 		name, line := pairs[0].Value, pairs[0].Line
 		f := flags.Lookup(name)
 		switch {
-		case f == nil || name == "config":
+		case f == nil && name != rulesKey || name == "config":
 			return fmt.Errorf("line %d: unknown setting %q; the settings are %s", line, name, names(flags))
 		case seen[name] != 0:
 			return fmt.Errorf("line %d: %s is set on line %d already", line, name, seen[name])
 		}
 		seen[name] = line
-		if err := set(f, pairs[1], dir); err != nil {
-			return fmt.Errorf("line %d: %s: %w", line, name, err)
+		if name == rulesKey {
+			*rules, err = parseRules(pairs[1])
+		} else if err = set(f, pairs[1], dir); err != nil {
+			err = fmt.Errorf("line %d: %s: %w", line, name, err)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
@@ -104,5 +110,5 @@ func names(flags *pflag.FlagSet) string {
 			all = append(all, f.Name)
 		}
 	})
-	return strings.Join(all, ", ")
+	return strings.Join(append(all, rulesKey), ", ")
 }

@@ -33,14 +33,22 @@ type Settings struct {
 	Profile    string
 	LogLevel   slog.Level
 	Maps       Maps
+
+	Origins        []string // NAMESPACE=URL
+	PrefetchBudget int64
+	Rules          []cellcache.Rule // only from the file
 }
 
 // reloadable are the settings that a running daemon can change.
 var reloadable = []string{"key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level",
-	"features", "parcel-size", "parcel-ttl", "max-features", "eviction", "focus"}
+	"features", "parcel-size", "parcel-ttl", "max-features", "eviction", "focus", "prefetch-budget"}
 
 func defaults() *Settings {
-	return &Settings{MaxMemory: cellcache.DefaultMaxMemory, BitRate: cellcache.DefaultBitRate, AirShare: 1, Profile: "default", Maps: defaultMaps()}
+	return &Settings{
+		MaxMemory: cellcache.DefaultMaxMemory, BitRate: cellcache.DefaultBitRate, AirShare: 1, Profile: "default",
+		Maps: defaultMaps(), PrefetchBudget: cellcache.DefaultPrefetchBudget,
+	}
+
 }
 
 // flags returns a view of s: setting a flag sets the field.
@@ -52,10 +60,12 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.VarPF(onOff(&s.Open), "open", "", "run without a key: anyone in range can read and write").NoOptDefVal = "true"
 	f.Var(path(&s.File), "config", "read settings from the YAML `FILE`; flags win over it")
 	f.Var(path(&s.Socket), "socket", "serve clients on the Unix socket `PATH` (default $"+SocketEnv+" or "+systemSocket+")")
-	f.Var(path(&s.StateDir), "state-dir", "keep the node's id and lines in `DIR`, so that they survive a restart")
+	f.Var(path(&s.StateDir), "state-dir", "keep the node's id, lines, outbox and rules in `DIR`, so that they survive a restart")
 	f.Var(address(&s.HTTP), "http", "also serve HTTP on `ADDR`, such as 127.0.0.1:8080; beyond loopback it needs a token")
 	f.Var(address(&s.RESP), "resp", "also serve Redis clients on `ADDR`, such as 127.0.0.1:6379; beyond loopback it needs a token")
 	f.Var(path(&s.TokenFile), "token-file", "read the tokens for TCP clients from `FILE`, one a line")
+	f.Var(list(&s.Origins, checkOrigin), "origin", "be an uplink: `NAMESPACE=URL` has the key NAMESPACE/a.txt stand for URL/a.txt; repeat for several")
+	f.Var(budget(&s.PrefetchBudget), "prefetch-budget", "as an uplink, fetch at most `SIZE` ahead in any hour, or off")
 	f.Var(size(&s.MaxMemory), "max-memory", "limit the store to `SIZE`")
 	f.Var(bitRate(&s.BitRate), "bit-rate", "the `RATE` at which the radio sends multicast")
 	f.Var(share(&s.AirShare), "air-share", "the `SHARE` of airtime that the cache may take, such as 0.25 or 25%")
@@ -74,7 +84,7 @@ func Load(commandLine *pflag.FlagSet) (*Settings, error) {
 	s := defaults()
 	flags := s.flags()
 	if file := commandLine.Lookup("config").Value.String(); file != "" {
-		if err := readFile(file, flags); err != nil {
+		if err := readFile(file, flags, &s.Rules); err != nil {
 			return nil, err
 		}
 	}
@@ -109,6 +119,7 @@ func (s *Settings) Reload(next *Settings) (merged *Settings, held []string, err 
 		return nil, nil, errors.New("changing between key-file and open needs a restart")
 	}
 	merged = new(*s)
+	merged.Rules = next.Rules
 	wanted := next.flags()
 	merged.flags().VisitAll(func(f *pflag.Flag) {
 		switch want := values(wanted.Lookup(f.Name)); {

@@ -33,6 +33,12 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 		Classic:    s.Profile == "classic",
 		Eviction:   s.Maps.Eviction(),
 		Log:        d.log,
+
+		Rules:          s.Rules,
+		PrefetchBudget: s.PrefetchBudget,
+	}
+	if p.node.Origins, err = s.OriginsByNamespace(); err != nil {
+		return p, err
 	}
 	if d.Radio != nil {
 		p.node.Interfaces, p.node.Radio = nil, d.Radio

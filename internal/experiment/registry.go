@@ -24,6 +24,7 @@ var workloads = []func(*run) workload{
 	newKeyLoad,
 	newTopicLoad,
 	newMapLoad,
+	newOriginLoad,
 }
 
 // A workload uses the nodes as an application would, and measures what it gets.

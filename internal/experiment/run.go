@@ -9,11 +9,13 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/engine"
 	"github.com/cellcache/cellcache/internal/scenario"
 	"github.com/cellcache/cellcache/internal/simnet"
 	"github.com/cellcache/cellcache/internal/stack"
 	"github.com/cellcache/cellcache/internal/trace"
+	"github.com/cellcache/cellcache/precache"
 )
 
 // tick is how often a run stops to observe the whole network.
@@ -47,8 +49,9 @@ type run struct {
 	agreement agreement
 	recorder  *recorder // nil unless a recording is wanted
 	workloads []workload
-	atlas     *atlas  // nil without map queries
-	census    *census // the latest
+	atlas     *atlas                                        // nil without map queries
+	precache  func(node int, loop gea.Loop) precache.Config // set by a workload that has an origin
+	census    *census                                       // the latest
 	degrees   []float64
 }
 
@@ -89,7 +92,7 @@ func Run(ctx context.Context, s *scenario.Scenario, opts Options) (result *trace
 	for _, w := range r.workloads {
 		w.report(result)
 	}
-	return result, nil
+	return result, comparePrefetch(ctx, s, opts, result)
 }
 
 func newRun(s *scenario.Scenario, opts Options) (*run, error) {
@@ -110,6 +113,9 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkOrigin(s, stage.Graph.Nodes); err != nil {
+		return nil, err
+	}
 	r := &run{Scenario: s, stage: stage, opts: opts, ledger: newLedger(s.Workload), air: newAirMeter(opts.Tap)}
 	if r.atlas, err = newAtlas(r); err != nil {
 		return nil, err
@@ -124,7 +130,7 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 	r.net, err = simnet.New(simnet.Config{
 		Graph: stage.Graph, Seed: s.Seed, Engine: opts.Engine, Protocol: protocol,
 		Stack:     stack.Config{Classic: s.Profile == "classic", BitRate: s.Radio.BitRate, AirShare: s.Radio.AirShare},
-		Configure: r.configure, OnBoot: r.booted, OnLink: r.recorder.link, Tap: r.air.count,
+		Configure: r.configure, Precache: r.precache, OnBoot: r.booted, OnLink: r.recorder.link, Tap: r.air.count,
 	})
 	if err != nil {
 		return nil, err
@@ -163,6 +169,8 @@ const (
 	topicStream
 	placeStream
 	mapStream
+	siteStream
+	visitStream
 )
 
 func (r *run) random(s stream) *rand.Rand { return rand.New(rand.NewPCG(r.Seed, uint64(s))) }

@@ -44,6 +44,8 @@ func New(node *cellcache.Node) *API {
 		a.keyRoutes(),
 		a.topicRoutes(),
 		a.collectionRoutes(),
+		a.ruleRoutes(),
+		a.outboxRoutes(),
 		a.statusRoutes(),
 		pageRoutes(),
 	)
@@ -70,7 +72,11 @@ func (a *API) serve(w http.ResponseWriter, r *http.Request) error {
 		switch {
 		case !ok:
 		case route.method == r.Method:
-			return route.serve(w, request{r, name, query})
+			decoded := request{r, name, query}
+			if err := decoded.permit(route); err != nil {
+				return err
+			}
+			return route.serve(w, decoded)
 		default:
 			allowed = append(allowed, route.method)
 		}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/internal/auth"
 	"github.com/cellcache/cellcache/spatial"
 )
 
@@ -34,6 +35,15 @@ var statuses = []statusError{
 	{http.StatusBadRequest, cellcache.ErrBadName},
 	{http.StatusBadRequest, cellcache.ErrBadRate},
 	{http.StatusConflict, cellcache.ErrRefused},
+	{http.StatusBadRequest, cellcache.ErrBadType},
+	{http.StatusBadRequest, cellcache.ErrBadRule},
+	{http.StatusForbidden, auth.ErrDenied},
+	{http.StatusNotFound, cellcache.ErrNoRule},
+	{http.StatusConflict, cellcache.ErrForbidden},
+	{http.StatusConflict, cellcache.ErrNotHeld},
+	{http.StatusBadGateway, cellcache.ErrOrigin},
+	{http.StatusGatewayTimeout, cellcache.ErrNoUplink},
+	{http.StatusInsufficientStorage, cellcache.ErrOutboxFull},
 	{http.StatusRequestEntityTooLarge, cellcache.ErrTooLarge},
 	{http.StatusGatewayTimeout, cellcache.ErrNoAnswer},
 	{http.StatusGatewayTimeout, cellcache.ErrUnconfirmed},

@@ -15,11 +15,12 @@ import (
 func Guard(next http.Handler, tokens *auth.Tokens) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := checkSite(r)
+		var grant auth.Grant
 		if err == nil {
-			err = checkCaller(r, tokens)
+			grant, err = checkCaller(r, tokens)
 		}
 		if err == nil {
-			next.ServeHTTP(w, r)
+			next.ServeHTTP(w, withGrant(r, grant))
 			return
 		}
 		keepInert(w.Header())
@@ -51,14 +52,16 @@ func checkSite(r *http.Request) error {
 
 // checkCaller wants a token or, on a listener that has none, a request that is
 // addressed to loopback. Another name may be a site's own, rebound to 127.0.0.1.
-func checkCaller(r *http.Request, tokens *auth.Tokens) error {
+func checkCaller(r *http.Request, tokens *auth.Tokens) (auth.Grant, error) {
+	grant, valid := tokens.Grant(secret(r))
 	switch {
+	case valid:
 	case !tokens.Required() && !auth.Loopback(r.Host):
-		return statusError{http.StatusForbidden, fmt.Errorf("host %.100q is refused: without a token, use localhost or a loopback address", r.Host)}
-	case tokens.Required() && !tokens.Valid(secret(r)):
-		return statusError{http.StatusUnauthorized, errors.New("missing or wrong token: send `Authorization: Bearer TOKEN`")}
+		return grant, statusError{http.StatusForbidden, fmt.Errorf("host %.100q is refused: without a token, use localhost or a loopback address", r.Host)}
+	case tokens.Required():
+		return grant, statusError{http.StatusUnauthorized, errors.New("missing or wrong token: send `Authorization: Bearer TOKEN`")}
 	}
-	return nil
+	return grant, nil
 }
 
 // secret is the bearer token, or the password that a browser has asked for.

@@ -1,11 +1,13 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strconv"
 	"time"
 
@@ -32,6 +34,7 @@ type Entry struct {
 type Change struct {
 	Key     string `json:"key"`
 	Value   []byte `json:"value,omitempty"`
+	Type    string `json:"type,omitempty"`
 	Deleted bool   `json:"deleted,omitempty"`
 	TTL     int64  `json:"ttl_ms,omitempty"`
 	Version string `json:"version"`
@@ -55,24 +58,29 @@ func (a *API) keyRoutes() []route {
 }
 
 func (a *API) get(w http.ResponseWriter, r request) error {
-	line, err := a.node.GetLine(r.Context(), r.name)
+	read := a.node.GetLine
+	if fresh, err := r.flag("fresh"); err != nil {
+		return err
+	} else if fresh {
+		read = a.node.Refresh
+	}
+	line, err := read(r.Context(), r.name)
 	if err != nil {
 		return err
 	}
 	h := w.Header()
-	h.Set("Content-Type", "application/octet-stream")
-	h.Set("Content-Length", strconv.Itoa(len(line.Value)))
 	h.Set(headerVersion, formatVersion(line.Version))
 	h.Set(headerTTL, strconv.FormatInt(line.TTL.Milliseconds(), 10))
-	_, _ = patient(w).Write(line.Value)
+	writeValue(w, line.Value, cellcache.TypeOf(line))
 	return nil
 }
 
 func (a *API) put(w http.ResponseWriter, r request) error {
-	write, err := parseWrite(r, "ttl", "scope", "wait", "timeout")
+	write, err := parseWrite(r, "ttl", "type", "scope", "wait", "timeout")
 	if err != nil {
 		return err
 	}
+	write.options = append(write.options, cellcache.Type(cmp.Or(r.query.Get("type"), typeOfBody(r))))
 	return a.withBody(r, func(value []byte) error {
 		return write.do(w, r, func(ctx context.Context) error { return a.node.Put(ctx, r.name, value, write.options...) })
 	})
@@ -91,6 +99,10 @@ func (a *API) list(w http.ResponseWriter, r request) error {
 	if err != nil {
 		return err
 	}
+	pattern, err := regexp.Compile(r.query.Get("regex"))
+	if err != nil {
+		return badRequest(fmt.Errorf("bad regex: %w", err))
+	}
 	entries, err := a.node.List(r.Context(), r.query.Get("prefix"))
 	if partial && errors.Is(err, cellcache.ErrNoAnswer) {
 		w.Header().Set(HeaderIncomplete, err.Error())
@@ -100,7 +112,9 @@ func (a *API) list(w http.ResponseWriter, r request) error {
 	w.Header().Set("Content-Type", jsonLines)
 	lines := json.NewEncoder(patient(w))
 	for _, e := range entries {
-		_ = lines.Encode(Entry{e.Key, e.Size, e.TTL.Milliseconds(), formatVersion(e.Version)}) // after a failure it writes no more
+		if r.sees(e.Key) && pattern.MatchString(e.Key) {
+			_ = lines.Encode(Entry{e.Key, e.Size, e.TTL.Milliseconds(), formatVersion(e.Version)}) // after a failure it writes no more
+		}
 	}
 	return nil
 }
@@ -113,7 +127,7 @@ func (a *API) watch(w http.ResponseWriter, r request) error {
 		if l.Deleted {
 			return Change{Key: l.Key, Deleted: true, Version: formatVersion(l.Version)}
 		}
-		return Change{Key: l.Key, Value: l.Value, TTL: l.TTL.Milliseconds(), Version: formatVersion(l.Version)}
+		return Change{Key: l.Key, Value: l.Value, Type: cellcache.TypeOf(l), TTL: l.TTL.Milliseconds(), Version: formatVersion(l.Version)}
 	})
 }
 
@@ -131,7 +145,7 @@ func parseWrite(r request, parameters ...string) (write, error) {
 	if err := r.only(parameters...); err != nil {
 		return w, err
 	}
-	ttl, err := r.duration("ttl", cellcache.DefaultTTL)
+	ttl, err := r.duration("ttl", 0)
 	if err != nil {
 		return w, err
 	}
@@ -139,7 +153,9 @@ func parseWrite(r request, parameters ...string) (write, error) {
 	if !known && r.query.Has("scope") {
 		return w, badRequest(fmt.Errorf("scope %.40q is not one of mesh, cluster, local", r.query.Get("scope")))
 	}
-	w.options = []cellcache.Option{cellcache.TTL(ttl), cellcache.In(scope)}
+	if w.options = []cellcache.Option{cellcache.In(scope)}; ttl != 0 {
+		w.options = append(w.options, cellcache.TTL(ttl))
+	}
 	switch wait, err := r.flag("wait"); {
 	case err != nil:
 		return w, err

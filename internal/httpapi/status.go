@@ -58,6 +58,8 @@ func writeGauges(w io.Writer, s cellcache.Status) {
 	gauge("unheard_writes", float64(s.Unheard))
 	gauge("parcels", float64(s.Parcels))
 	gauge("parcel_features", float64(s.Features))
+	gauge("outbox_writes", float64(s.Outbox))
+	gauge("outbox_held_writes", float64(s.Held))
 	gauge("clusters", float64(len(s.Clusters)))
 	gauge("cluster_members", float64(len(home.Members)))
 	gauge("cluster_buckets", float64(home.Buckets))

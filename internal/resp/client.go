@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/internal/auth"
 )
 
 // renewInterval is how often a busy client's token is checked again and its read
@@ -25,7 +26,8 @@ type client struct {
 	id       int64
 	name     string
 	token    string // the last valid one shown
-	inMulti  bool   // a transaction was refused, and its EXEC is still to come
+	grant    auth.Grant
+	inMulti  bool // a transaction was refused, and its EXEC is still to come
 	quitting bool
 	isLarge  bool // the current command counts towards maxLarge
 
@@ -96,16 +98,35 @@ func (c *client) run(args [][]byte) error {
 	case c.inMulti && (cmd.kind == read || cmd.kind == write):
 		return errors.New("not run, as it is part of a refused transaction; DISCARD ends that")
 	}
+	if err := c.permit(cmd, args[1:]); err != nil {
+		return codedError{"NOPERM", err.Error()}
+	}
 	return cmd.run(c, args[1:])
+}
+
+// permit holds a command to the client's token, before any part of it is run.
+func (c *client) permit(cmd command, args [][]byte) error {
+	if err := c.grant.Write(); err != nil && cmd.kind == write {
+		return err
+	}
+	if cmd.lastKey >= 0 {
+		args = args[:cmd.lastKey]
+	}
+	for i := 0; i < len(args) && c.grant.Limited(); i++ {
+		if err := c.grant.Enter(cellcache.Namespace(string(args[i]))); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c *client) renew() {
 	c.renewed = time.Now()
 	c.cancelReads()
 	c.reads, c.cancelReads = context.WithTimeout(c.ctx, readTimeout)
-	switch {
-	case !c.tokens.Required() || c.tokens.Valid(c.token):
-		c.link.authBy = time.Time{}
+	switch grant, valid := c.tokens.Grant(c.token); {
+	case valid || !c.tokens.Required():
+		c.link.authBy, c.grant = time.Time{}, grant
 	case c.authenticated():
 		c.link.authBy = c.renewed.Add(authTimeout)
 	}
@@ -139,7 +160,7 @@ func (c *client) report(err error) {
 	code := "ERR"
 	if coded, ok := errors.AsType[codedError](err); ok {
 		code = coded.code
-	} else if errors.Is(err, cellcache.ErrNoAnswer) || errors.Is(err, cellcache.ErrOverloaded) {
+	} else if errors.Is(err, cellcache.ErrNoAnswer) || errors.Is(err, cellcache.ErrNoUplink) || errors.Is(err, cellcache.ErrOverloaded) {
 		code = "TRYAGAIN"
 	}
 	c.reply.fail(code, err.Error())

@@ -147,7 +147,7 @@ func (c *client) list(pattern string) ([]string, error) {
 	entries, err := c.node.List(c.reads, literalPrefix(pattern))
 	var names []string
 	for _, e := range entries {
-		if match(pattern, e.Key) {
+		if match(pattern, e.Key) && c.grant.Covers(cellcache.Namespace(e.Key)) {
 			names = append(names, e.Key)
 		}
 	}

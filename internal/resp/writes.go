@@ -46,7 +46,7 @@ func set(c *client, args [][]byte) error {
 	}
 	switch {
 	case len(options) == 0:
-		return c.setFor(key, value, cellcache.DefaultTTL)
+		return c.setWith(key, value)
 	case len(options) == 2 && keyword(options[0]) == "EX":
 		return setex(seconds)(c, [][]byte{key, options[1], value})
 	case len(options) == 2 && keyword(options[0]) == "PX":
@@ -64,12 +64,12 @@ func setex(unit time.Duration) func(*client, [][]byte) error {
 		if d == 0 {
 			return errors.New("invalid expire time: it must be positive")
 		}
-		return c.setFor(args[0], args[2], d)
+		return c.setWith(args[0], args[2], cellcache.TTL(d))
 	}
 }
 
-func (c *client) setFor(key, value []byte, d time.Duration) error {
-	err := c.put(key, value, cellcache.TTL(d))
+func (c *client) setWith(key, value []byte, options ...cellcache.Option) error {
+	err := c.put(key, value, options...)
 	if err == nil {
 		c.reply.status("OK")
 	}
@@ -96,7 +96,7 @@ func expire(unit time.Duration) func(*client, [][]byte) error {
 		case d == 0:
 			err = c.delete(args[0], r.Scope)
 		default:
-			err = c.put(args[0], r.Value, cellcache.TTL(d), cellcache.In(r.Scope))
+			err = c.put(args[0], r.Value, cellcache.TTL(d), cellcache.In(r.Scope), cellcache.Type(cellcache.TypeOf(r.Line)))
 		}
 		if err == nil {
 			c.reply.integer(1)
@@ -110,7 +110,7 @@ func expire(unit time.Duration) func(*client, [][]byte) error {
 func del(c *client, args [][]byte) error {
 	existed := make(map[string]bool)
 	err := c.findEach(args, func(key []byte, r result) error {
-		if r.err != nil && !errors.Is(r.err, cellcache.ErrNoAnswer) {
+		if r.err != nil && !errors.Is(r.err, cellcache.ErrNoAnswer) && !errors.Is(r.err, cellcache.ErrNoUplink) && !errors.Is(r.err, cellcache.ErrOrigin) {
 			return r.err
 		}
 		if r.found {

@@ -39,6 +39,7 @@ func (s *Scenario) keys(dir string) setter {
 		"workload": s.Workload.keys(),
 		"pubsub":   s.PubSub.keys(),
 		"spatial":  s.Spatial.keys(dir),
+		"origin":   s.Origin.keys(),
 		"memory":   list(&s.Memory, func(m *int64) setter { return size(m, clustercache.MinMemory, 1<<40) }),
 		"faults":   list(&s.Faults, (*Fault).keys),
 	})

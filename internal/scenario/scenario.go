@@ -26,6 +26,7 @@ type Scenario struct {
 	Workload Workload
 	PubSub   PubSub
 	Spatial  Spatial
+	Origin   Origin
 	// Memory lists store limits in bytes, which the nodes take in turn. If it
 	// is empty they have the daemon's default.
 	Memory []int64
@@ -84,6 +85,7 @@ func Default() *Scenario {
 		Movement: Movement{Speed: Span[float64]{1, 2}},
 		PubSub:   defaultPubSub(),
 		Spatial:  defaultSpatial(),
+		Origin:   defaultOrigin(),
 		Workload: Workload{
 			Writes: 1, Reads: 5, Keys: 1000, Distribution: "uniform", ZipfExponent: 1,
 			ValueSize: Span[int64]{100, 100}, TTL: clustercache.DefaultTTL,

@@ -64,6 +64,7 @@ func (n cellcacheNode) AddCounters(sum map[string]uint64) {
 	addFields(sum, "cache.", reflect.ValueOf(n.Cache.Stats().Counters))
 	addFields(sum, "spatial.", reflect.ValueOf(n.Spatial.Stats().Counters))
 	addFields(sum, "pubsub.", reflect.ValueOf(n.PubSub.Counters()))
+	addFields(sum, "precache.", reflect.ValueOf(n.Precache.Stats().Counters))
 }
 
 // addFields adds a struct's unsigned fields to sum, so that a layer's new

@@ -15,6 +15,7 @@ import (
 	"github.com/cellcache/cellcache/internal/stack"
 	"github.com/cellcache/cellcache/internal/topology"
 	"github.com/cellcache/cellcache/internal/trace"
+	"github.com/cellcache/cellcache/precache"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/radio"
 )
@@ -37,6 +38,8 @@ type Config struct {
 
 	// Configure may change a node's configuration at each boot.
 	Configure func(node int, cfg *stack.Config)
+	// Precache gives a node its rules, origins and storage at each boot.
+	Precache func(node int, loop gea.Loop) precache.Config
 	// Wrap may put something between a node and its radio at each boot.
 	Wrap func(node int, loop gea.Loop, r radio.Radio) radio.Radio
 	// OnBoot is told of each node that has booted, within New too.
@@ -179,6 +182,9 @@ func (n *Network) Restart(node int) {
 	cfg.ID = m.id
 	if n.cfg.Configure != nil {
 		n.cfg.Configure(node, &cfg)
+	}
+	if n.cfg.Precache != nil {
+		cfg.Precache = n.cfg.Precache(node, m.loop)
 	}
 	booted, err := n.cfg.Protocol(m.loop, r, cfg)
 	if err != nil {

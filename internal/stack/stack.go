@@ -7,6 +7,7 @@ import (
 
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/precache"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
 	"github.com/cellcache/cellcache/radio"
@@ -28,6 +29,7 @@ type Config struct {
 	AirShare    float64
 	MaxMemory   int64
 	Spatial     spatial.Config
+	Precache    precache.Config
 	Log         *slog.Logger
 }
 
@@ -37,6 +39,8 @@ type Node struct {
 	Cache   *clustercache.Cache
 	PubSub  *pubsub.Node
 	Spatial *spatial.Node
+	// Precache is the cache as users see it: with rules and origins.
+	Precache *precache.Node
 }
 
 // New starts a node. Call it on the loop. The node runs until the loop is closed.
@@ -59,7 +63,11 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	cell := psmw.New(loop, r, psmw.Config{ID: cfg.ID, BitRate: cfg.BitRate, AirShare: cfg.AirShare, Params: cellParams, Log: cfg.Log})
 	cache := clustercache.New(loop, cell, clustercache.Config{MaxMemory: cfg.MaxMemory, Params: cacheParams, Log: cfg.Log})
 	topics := pubsub.New(loop, cell, cache, pubsub.Params{NameService: !cfg.FloodTopics})
-	return &Node{Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial)}, nil
+	front, err := precache.New(loop, cell, cache, topics, cfg.Precache)
+	if err != nil {
+		return nil, err
+	}
+	return &Node{Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial), Precache: front}, nil
 }
 
 // Leave tells the neighbours at once that this node is going. Close the loop next.

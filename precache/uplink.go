@@ -1,0 +1,233 @@
+package precache
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/wire"
+	"github.com/cellcache/cellcache/pubsub"
+)
+
+// An uplink offers one origin to the mesh while it can reach it.
+type uplink struct {
+	*env
+	namespace  string
+	origin     Origin
+	rules      *rulebook
+	copies     *copies
+	prefetcher *prefetcher
+
+	withdraw func() // nil while the origin is out of reach
+	fault    string // why it is
+	prober   gea.Timer
+	probing  bool
+
+	fetching map[fetch]*flight
+	writing  map[string]bool // names
+}
+
+// A flight is one request to the origin, and all who wait for it.
+type flight struct {
+	askers   []func(reply)
+	outdated bool // the object was written meanwhile
+}
+
+// start offers the origin on trust. The first probe is usually over before the mesh hears of it.
+func (u *uplink) start() {
+	u.prober = u.loop.NewTimer(u.probe)
+	u.reached(nil)
+	u.prober.Reset(0)
+}
+
+func (u *uplink) key(name string) string { return u.namespace + "/" + name }
+
+func (u *uplink) online() bool { return u.withdraw != nil }
+
+func (u *uplink) probe() {
+	if !u.probing {
+		u.probing = true
+		u.origin.Probe(func(err error) {
+			u.probing = false
+			u.reached(err)
+		})
+	}
+}
+
+// reached takes note of whether there is a way to the origin.
+func (u *uplink) reached(err error) {
+	switch {
+	case err == nil && !u.online():
+		if u.withdraw, err = u.calls.Provide(servicePrefix+u.namespace, u.serve); err == nil && u.fault != "" {
+			u.log.Info("the origin is reachable again", "namespace", u.namespace)
+			u.prefetcher.wake()
+		}
+	case err != nil && u.online():
+		u.log.Warn("the origin is out of reach", "namespace", u.namespace, "cause", err)
+		u.withdraw()
+		u.withdraw = nil
+	}
+	if err == nil {
+		u.fault = ""
+		u.prober.Reset(probeUp)
+	} else {
+		u.fault = plainText(err.Error())
+		u.prober.Reset(probeDown)
+	}
+}
+
+func (u *uplink) serve(req pubsub.Request, send func([]byte)) {
+	answer := func(a reply) { send(a.encode()) }
+	r := wire.NewReader(req.Body)
+	switch kind := r.U8(); kind {
+	case kindFetch:
+		if f := readFetch(&r); r.Err() == nil {
+			u.fetch(f, answer)
+		}
+	case kindPush:
+		if p := readPush(&r); r.Err() == nil {
+			u.push(&p, answer)
+		}
+	case kindReport:
+		if rs := readReport(&r); r.Err() == nil {
+			u.prefetcher.learn(u, rs)
+			answer(reply{verdict: accepted})
+		}
+	default:
+		r.Require(false)
+	}
+	if r.Err() != nil {
+		answer(failure(refused, "the uplink cannot read the request"))
+	}
+}
+
+// do makes a request of the origin. If that gives no response, done gets a reply that says why.
+func (u *uplink) do(r Request, done func(Response, *reply)) {
+	u.counters.OriginRequests++
+	u.origin.Do(r, func(response Response, err error) {
+		u.counters.OriginBytes += uint64(len(r.Body) + len(response.Body))
+		switch {
+		case err == nil:
+			u.reached(nil)
+			done(response, nil)
+		case errors.Is(err, ErrNoUplink):
+			u.reached(err)
+			done(Response{}, new(failure(unreachable, err.Error())))
+		case errors.Is(err, clustercache.ErrTooLarge):
+			done(Response{}, new(failure(tooLarge, err.Error())))
+		default:
+			u.probe()
+			done(Response{}, new(failure(failed, err.Error())))
+		}
+	})
+}
+
+func (u *uplink) fetch(f fetch, answer func(reply)) {
+	key, fl := u.key(f.name), u.fetching[f]
+	switch left := u.copies.absentFor(key); {
+	case left > 0 && !f.fresh:
+		answer(reply{verdict: notThere, lifetime: left})
+	case fl == nil && len(u.fetching) >= maxFetches, fl != nil && len(fl.askers) >= maxWaiters:
+		answer(failure(busy, "the uplink has too many requests"))
+	case fl != nil:
+		fl.askers = append(fl.askers, answer)
+	default:
+		fl = &flight{askers: []func(reply){answer}}
+		u.fetching[f] = fl
+		u.find(f, fl, func(a reply) {
+			delete(u.fetching, f)
+			u.prefetcher.yield()
+			if a.verdict == found && f.etag != "" && a.etag == f.etag {
+				a.verdict, a.value = unchanged, nil
+			}
+			for _, answer := range fl.askers {
+				answer(a)
+			}
+		})
+	}
+}
+
+// find takes an object from this node's cluster, or else from the origin. It
+// leaves a copy there, for those who ask a moment later.
+func (u *uplink) find(f fetch, fl *flight, done func(reply)) {
+	key := u.key(f.name)
+	u.copies.lookUp(key, new(u.rules.policy(key)), func(held clustercache.Line, _ error) {
+		m := metaOf(held)
+		if m.copied && !m.revalidate && !f.fresh {
+			done(reply{lifetime: max(held.TTL, time.Millisecond)}.completed(held))
+			return
+		}
+		u.get(f.name, f.etag, held, clustercache.MaxValue, func(a reply) {
+			switch {
+			case f.private || fl.outdated || held.Key != "" && !m.copied:
+				done(a)
+			case a.verdict == found:
+				u.copies.keep(key, a, held, clustercache.Cluster, func(clustercache.Line, bool) { done(a) })
+			case a.verdict == notThere:
+				u.copies.keepAbsence(key, a, held)
+				fallthrough
+			default:
+				done(a)
+			}
+		})
+	})
+}
+
+// get asks the origin for an object, on the condition that it differs from the
+// copy that is held here, or else from the one with etag.
+func (u *uplink) get(name, etag string, held clustercache.Line, limit int, done func(reply)) {
+	own := metaOf(held).etag
+	if own != "" {
+		etag = own
+	}
+	u.do(Request{Method: Get, Name: name, IfNoneMatch: etag, Limit: limit, Follow: true}, func(r Response, fault *reply) {
+		switch a := r.reply(); {
+		case fault != nil:
+			done(*fault)
+		case a.verdict == unchanged && own != "":
+			done(a.completed(held))
+		case a.verdict == unchanged && etag == "":
+			done(r.failure())
+		default:
+			done(a)
+		}
+	})
+}
+
+// reply is what a response to a GET means.
+func (r Response) reply() reply {
+	a := reply{noStore: r.NoStore, revalidate: r.Revalidate, value: r.Body}
+	if r.Lifetime > 0 {
+		a.lifetime = min(max(r.Lifetime, time.Millisecond), clustercache.MaxTTL)
+	}
+	if fitsHeader(r.Type, MaxType) {
+		a.contentType = r.Type
+	}
+	if fitsHeader(r.ETag, maxETag) {
+		a.etag = r.ETag
+	}
+	switch {
+	case r.Status == statusOK:
+		a.verdict, a.noStore = found, a.noStore || a.revalidate && a.etag == ""
+	case r.Status == statusNotModified:
+		a.verdict = unchanged
+	case r.absent():
+		if a.lifetime == 0 || a.lifetime > absentFor {
+			a.lifetime = absentFor
+		}
+		return reply{verdict: notThere, noStore: r.NoStore || r.Revalidate, lifetime: a.lifetime}
+	default:
+		return r.failure()
+	}
+	return a
+}
+
+func (r Response) failure() reply {
+	v := refused
+	if r.passing() {
+		v = failed
+	}
+	return failure(v, fmt.Sprintf("it answered with status %d", r.Status))
+}

@@ -1,0 +1,102 @@
+package precache
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cellcache/cellcache/clustercache"
+)
+
+// PutOptions are the choices of a write.
+type PutOptions struct {
+	TTL   time.Duration      // zero leaves it to the rules
+	Scope clustercache.Scope // a rule may narrow it
+	Type  string             // a content type
+}
+
+// writer applies the rules to puts and deletes.
+type writer struct {
+	*env
+	rules  *rulebook
+	copies *copies
+	outbox *outbox
+}
+
+// write makes a put, or a delete if l says so.
+func (w *writer) write(l clustercache.Line, contentType string, done func(error)) {
+	p := w.rules.policy(l.Key)
+	l.TTL, l.Scope, l.Pinned = cmp.Or(l.TTL, p.ttl()), max(l.Scope, p.scope(l.Scope)), isOn(p.Pin)
+	back, guarded := p.writesBack() && l.Scope != clustercache.Local, !p.overwrites() && !l.Deleted
+	if err := checkWrite(l, contentType, &p, back); err != nil {
+		done(err)
+		return
+	}
+	if !back && !guarded {
+		done(w.apply(l, meta{contentType: contentType}))
+		return
+	}
+	l.Value = bytes.Clone(l.Value)
+	w.copies.lookUp(l.Key, &p, func(held clustercache.Line, err error) {
+		switch {
+		case guarded && (err == nil || w.justWritten(l.Key)):
+			done(fmt.Errorf("%w: %q exists, and may not be overwritten", ErrForbidden, l.Key))
+		case guarded && !errors.Is(err, clustercache.ErrNotFound):
+			done(fmt.Errorf("cannot tell whether the key exists: %w", err))
+		case back:
+			w.writeBack(l, contentType, &p, held, done)
+		default:
+			done(w.apply(l, meta{contentType: contentType}))
+		}
+	})
+}
+
+func checkWrite(l clustercache.Line, contentType string, p *policy, back bool) error {
+	switch {
+	case !fitsHeader(contentType, MaxType):
+		return fmt.Errorf("%w: want up to %d printable ASCII characters", ErrBadType, MaxType)
+	case len(l.Value) > clustercache.MaxValue:
+		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", clustercache.ErrTooLarge, len(l.Value), clustercache.MaxValue)
+	case back:
+		return checkObject(l.Key)
+	case p.never() && !l.Deleted:
+		return fmt.Errorf("%w: %q is never cached, and not written back", ErrForbidden, l.Key)
+	}
+	return nil
+}
+
+// justWritten finds the write of this node that a query has not seen.
+func (w *writer) justWritten(key string) bool {
+	own := w.outbox.byKey[key]
+	record, ok := w.cache.Peek(key)
+	return own != nil && !own.deletes || ok && record.Unheard && record.TTL > 0
+}
+
+func (w *writer) apply(l clustercache.Line, m meta) (err error) {
+	if l.Deleted {
+		_, err = w.cache.Delete(l.Key, l.Scope)
+	} else {
+		l.Meta = m.encode()
+		_, err = w.copies.store(l)
+	}
+	return err
+}
+
+// writeBack changes both the cache and the outbox, or neither.
+func (w *writer) writeBack(l clustercache.Line, contentType string, p *policy, held clustercache.Line, done func(error)) {
+	_, name := split(l.Key)
+	next := &write{key: l.Key, push: push{name: name, deletes: l.Deleted, contentType: contentType, value: l.Value}}
+	w.outbox.base(next, held)
+	next.blind = next.blind && (p.overwrites() || l.Deleted)
+	err := w.outbox.admit(next)
+	if err == nil && !p.never() {
+		err = w.apply(l, meta{pending: true, contentType: contentType, bases: next.bases})
+	}
+	if err != nil {
+		done(err)
+		return
+	}
+	w.outbox.add(next, done)
+}
