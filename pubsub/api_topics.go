@@ -83,7 +83,7 @@ func (n *Node) OpenStream(topic string, size int, period time.Duration, changed 
 		return nil, refusalBy(fmt.Sprintf(": this node has %d streams already", maxStreams))
 	}
 	e := n.env
-	s := &Stream{n: n, topic: topicName(topic), bytes: size, period: period, changed: changed, since: e.now(), err: errUnderWay}
+	s := &Stream{n: n, topic: topicName(topic), bytes: size, period: period, changed: changed, since: e.now(), floodAt: longAgo, err: errUnderWay}
 	s.flow.id = flowID{e.self, e.loop.Rand().Uint32()}
 	s.timer = gea.After(e.loop, 0, s.review)
 	n.streams = append(n.streams, s)

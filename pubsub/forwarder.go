@@ -21,7 +21,7 @@ type forwarder struct {
 func (f *forwarder) start(p *post, room *psmw.Reservation) {
 	switch {
 	case p.tree == nil:
-		f.flood(p.class(), p)
+		f.floodPost(p)
 	case p.tree.cluster == f.self:
 		f.spread(p)
 	default:
@@ -31,11 +31,40 @@ func (f *forwarder) start(p *post, room *psmw.Reservation) {
 
 // heard has a head take over the posts that are routed through it.
 func (f *forwarder) heard(msg psmw.Message, p *post) {
-	if p.tree != nil && p.tree.cluster == f.self && msg.Cluster == f.self {
+	switch {
+	case msg.Cluster == 0:
+		f.follow(p)
+	case p.tree != nil && p.tree.cluster == f.self && msg.Cluster == f.self:
 		msg.Absorb()
 		p.data = bytes.Clone(p.data)
 		f.spread(p)
 	}
+}
+
+// follow has a head make sure of the last hop of a flood, which nobody confirms.
+func (f *forwarder) follow(p *post) {
+	r := f.directory.rosters[p.topic]
+	if r == nil || !f.isHead() || f.now() < r.crowdedUntil {
+		return
+	}
+	var members []psmw.ID
+	for _, l := range r.others(f.self) {
+		if !l.doubted && l.node != p.flow.publisher && f.hasMember(l.node) {
+			members = append(members, l.node)
+		}
+	}
+	if len(members) > 0 {
+		last := *p
+		last.tree, last.search, last.gap = nil, nil, nil
+		f.pass(&last, psmw.Packet{Cluster: f.self, Confirm: members}, nil, func([]psmw.ID) {})
+	}
+}
+
+func (f *forwarder) floodPost(p *post) {
+	if !f.flood(p.class(), p) {
+		f.counters.Dropped++
+	}
+	f.follow(p)
 }
 
 // spread is a head's step: one copy for each branch, and one for its members.
@@ -117,7 +146,5 @@ func (f *forwarder) rescue(p *post, g *gap) {
 			flooded.search = &search{name: p.topic, nodes: []psmw.ID{g.to}}
 		}
 	}
-	if !f.flood(p.class(), &flooded) {
-		f.counters.Dropped++
-	}
+	f.floodPost(&flooded)
 }

@@ -83,11 +83,12 @@ const (
 
 // Streams.
 const (
-	reviewEvery    = 250 * time.Millisecond // the route
-	streamFloodGap = 200 * time.Millisecond
-	claimEvery     = 3 * time.Second
-	leaseFor       = 3*claimEvery + time.Second // without a claim or a message
-	admitWithin    = 6 * time.Second            // or silence counts as a refusal
+	reviewEvery      = 250 * time.Millisecond // the route
+	streamFloodGap   = 200 * time.Millisecond
+	streamFloodBurst = 200 // messages
+	claimEvery       = 3 * time.Second
+	leaseFor         = 3*claimEvery + time.Second // without a claim or a message
+	admitWithin      = 6 * time.Second            // or silence counts as a refusal
 )
 
 // Calls.

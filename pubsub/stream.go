@@ -36,15 +36,24 @@ type Stream struct {
 	since     time.Duration
 	claimedAt time.Duration
 	err       error
+	unrouted  bool // some subscriber is not in the tree
 	told      bool
 	closed    bool
 }
 
-var errUnderWay = errors.New("the reservation is being made")
+var (
+	errUnderWay = errors.New("the reservation is being made")
+	errUnrouted = errors.New("a route to some subscriber is being searched for")
+)
 
 // Err is nil while every head on the way has admitted the stream. Otherwise it
-// says why not, and wraps ErrRefused unless the answers are still to come.
-func (s *Stream) Err() error { return s.err }
+// says why not, and wraps ErrRefused unless answers or routes are still to come.
+func (s *Stream) Err() error {
+	if s.err == nil && s.unrouted {
+		return errUnrouted
+	}
+	return s.err
+}
 
 // Wait is the time until the rate allows the next message. One may be a period
 // early, which forgives jitter.
@@ -72,7 +81,7 @@ func (s *Stream) Send(payload []byte) error {
 }
 
 // transmit keeps to the tree even while some subscribers have no route. For
-// those, a few messages a second are flooded as well.
+// those it floods as well, but after a first burst only a few messages a second.
 func (s *Stream) transmit(p *post) {
 	e, d := s.n.env, s.n.directory
 	r := d.use(s.topic)
@@ -88,7 +97,7 @@ func (s *Stream) transmit(p *post) {
 		s.n.forwarder.start(&routed, s.room)
 	}
 	if e.now() >= s.floodAt {
-		s.floodAt = e.now() + streamFloodGap
+		s.floodAt = max(s.floodAt, e.now()-streamFloodBurst*streamFloodGap) + streamFloodGap
 		s.n.forwarder.start(p, nil)
 	}
 }
@@ -114,8 +123,8 @@ func (s *Stream) review() {
 	s.timer.Reset(reviewEvery)
 	r, now := d.use(s.topic), e.now()
 	way := d.route(r)
-	sought := slices.ContainsFunc(way.lost, func(l *listing) bool { return l.sought(now) })
-	if s.tree == nil && (!e.cell.Settled() || !d.ready(r) || sought) && now-s.since < admitWithin/2 {
+	s.unrouted = slices.ContainsFunc(way.lost, func(l *listing) bool { return l.sought(now) })
+	if s.tree == nil && (!e.cell.Settled() || !d.ready(r) || s.unrouted) && now-s.since < admitWithin/2 {
 		return
 	}
 	if s.tree == nil || !bytes.Equal(way.tree.append(nil), s.tree.append(nil)) {

@@ -333,3 +333,14 @@ func TestMessageNamesItsPublisher(t *testing.T) {
 	m.publish(4, 1, 0)
 	require.Equal(t, []psmw.ID{m.ID(0), m.ID(4)}, from)
 }
+
+func TestBurstRightAfterSubscribingIsFloodedWhole(t *testing.T) {
+	for seed := range uint64(8) {
+		m := newMesh(t, "line:9", 0.1, seed)
+		l := m.subscribe(8)
+		require.True(t, m.RunUntil(time.Minute, func() bool { return m.at(0).Subscribers("topic") == 1 }))
+		sent := m.publish(0, 100, time.Millisecond)
+		m.run(10 * time.Second)
+		require.ElementsMatch(t, sent, l.texts, "seed %d", seed)
+	}
+}

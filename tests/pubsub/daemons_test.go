@@ -3,6 +3,8 @@
 package pubsub_test
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -35,6 +37,16 @@ func TestRedisSubscriberAtTheEndOfALine(t *testing.T) {
 		return nil
 	})
 
+	// What is flooded may be lost, so wait until messages find a route.
+	testnet.Wait(t, testnet.Patience, func() error {
+		before := floods(t, first)
+		first.Host.Run(redis, "PUBLISH", "alarm/fire", "probe")
+		if floods(t, first) != before {
+			return errors.New("messages are still flooded")
+		}
+		return nil
+	})
+
 	_, err := first.Request("POST", "/v1/topics/alarm%2Ffire", "by http "+strings.Repeat("x", 20_000))
 	require.NoError(t, err)
 	var want []string
@@ -58,4 +70,14 @@ func TestRedisSubscriberAtTheEndOfALine(t *testing.T) {
 
 	out, err := first.CLI("publish", "alarm/fire", "x", "--reserve", "700/2ms")
 	require.ErrorContains(t, err, "reservation refused by", out)
+}
+
+func floods(t *testing.T, node *testnet.Daemon) int {
+	t.Helper()
+	body, err := node.Request("GET", "/v1/status", "")
+	require.NoError(t, err)
+	var status struct{ Counters map[string]int }
+	require.NoError(t, json.Unmarshal([]byte(body), &status))
+	require.Contains(t, status.Counters, "floods")
+	return status.Counters["floods"]
 }

@@ -78,13 +78,10 @@ func figure(t *testing.T, runs []*trace.Result, name string) experiment.Estimate
 }
 
 func TestRoutingAgainstFlooding(t *testing.T) {
-	seeds, length := effort(t), "duration=2m "
-	if seeds > 1 {
-		length = ""
-	}
-	routed := sweep(t, seeds, "topics.yaml", length)
-	off := sweep(t, seeds, "topics.yaml", length+"pubsub.name_service=off")
-	// Plain flooding has no beacons and no set-up, so a short run gives its cost.
+	seeds := effort(t)
+	routed := sweep(t, seeds, "topics.yaml", "")
+	// Flooding has no set-up to pay off, so a short run gives its cost.
+	off := sweep(t, seeds, "topics.yaml", "duration=1m pubsub.name_service=off")
 	plain := sweep(t, seeds, "topics.yaml", "duration=30s protocol=flood pubsub.messages=0 workload.writes=10 workload.ttl=2s")
 	perMessage := func(r *trace.Result) float64 {
 		return 1000 * r.Phases.Workload.AirtimeSeconds / (r.Figures["messages.published"] + float64(r.Writes))
@@ -95,16 +92,18 @@ func TestRoutingAgainstFlooding(t *testing.T) {
 	for _, name := range []string{"messages.latency_ms.p50", "messages.latency_ms.p99", "pubsub.floods", "pubsub.lines_written"} {
 		figure(t, routed, name)
 	}
-	figure(t, off, "pubsub.floods")
+	offFloods := measure(t, "floods a message, off", seeds, func(i int) float64 {
+		return off[i].Figures["pubsub.floods"] / off[i].Figures["messages.published"]
+	}).Min
 	assert.GreaterOrEqual(t, figure(t, routed, "messages.delivered").Min, 0.99)
 	assert.Zero(t, figure(t, routed, "messages.duplicates").Max)
 	measure(t, "airtime, to name service off", seeds, func(i int) float64 { return perMessage(routed[i]) / perMessage(off[i]) })
 	assert.LessOrEqual(t, measure(t, "airtime, to plain flood", seeds, func(i int) float64 {
 		return perMessage(routed[i]) / perMessage(plain[i])
 	}).Mean, 0.25)
-	assert.LessOrEqual(t, measure(t, "floods and lines, to off", seeds, func(i int) float64 {
-		return (routed[i].Figures["pubsub.floods"] + routed[i].Figures["pubsub.lines_written"]) / off[i].Figures["pubsub.floods"]
-	}).Max, 0.1)
+	assert.LessOrEqual(t, measure(t, "floods and lines a message", seeds, func(i int) float64 {
+		return (routed[i].Figures["pubsub.floods"] + routed[i].Figures["pubsub.lines_written"]) / routed[i].Figures["messages.published"]
+	}).Max, 0.1*offFloods)
 }
 
 func TestStreamInASaturatedNetwork(t *testing.T) {
