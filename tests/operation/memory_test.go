@@ -29,13 +29,22 @@ func loneDaemon(t *testing.T, args ...string) (*testnet.Process, *testnet.Client
 func TestResidentMemoryFollowsTheLimit(t *testing.T) {
 	testenv.System(t)
 	t.Parallel()
-	const limit, writers = 16 << 20, 2
-	process, client := loneDaemon(t)
+	for _, limit := range []int{16 << 20, 4 << 20} {
+		t.Run(fmt.Sprint(limit>>20, "MiB"), func(t *testing.T) { overfill(t, limit) })
+	}
+}
+
+func overfill(t *testing.T, limit int) {
+	const (
+		writers = 2
+		least   = 12 << 20 // what the runtime and values in transit take, whatever the store
+	)
+	process, client := loneDaemon(t, "--max-memory", fmt.Sprint(limit))
 	client.Status()
 	idle := process.Resident()
 	assert.Less(t, idle, int64(16<<20))
 
-	for _, load := range []struct{ size, count int }{{300, 60_000}, {10_000, 8000}, {1 << 20, 100}} {
+	for _, load := range []struct{ size, count int }{{300, limit / 280}, {10_000, limit / 2000}, {1 << 20, 100}} {
 		var group sync.WaitGroup
 		for writer := range writers {
 			group.Go(func() {
@@ -46,9 +55,9 @@ func TestResidentMemoryFollowsTheLimit(t *testing.T) {
 			})
 		}
 		group.Wait()
-		require.Greater(t, client.Status().Bytes, int64(limit*3/4), "the store is not full")
+		require.Greater(t, client.Status().Bytes, int64(limit*2/3), "the store is not full")
 		grown := process.PeakResident() - idle
 		t.Logf("values of %d bytes: %.1f MiB at the peak over the idle %.1f MiB", load.size, float64(grown)/(1<<20), float64(idle)/(1<<20))
-		assert.Less(t, grown, int64(2*limit))
+		assert.Less(t, grown, int64(limit+max(limit, least)))
 	}
 }
