@@ -28,7 +28,8 @@ func (r request) sees(key string) bool { return r.grant().Covers(cellcache.Names
 // to tokens that are limited to namespaces.
 func (r request) permit(route route) error {
 	g := r.grant()
-	if err := g.Write(); err != nil && r.Method != http.MethodGet && r.Method != http.MethodHead {
+	reads := r.Method == http.MethodGet || r.Method == http.MethodHead || route.path == "/v1/collections/*" // a search is posted
+	if err := g.Write(); err != nil && !reads {
 		return err
 	}
 	switch route.path {
@@ -38,9 +39,9 @@ func (r request) permit(route route) error {
 		return g.Enter(cellcache.Namespace(r.query.Get("prefix")))
 	case "/v1/rules/*", "/v1/collections/*":
 		return g.Enter(cellcache.Namespace(r.name + "/"))
-	case "/v1/keys", "/v1/rules", "/v1/outbox", "/v1/sync", "/v1/log": // these leave out what the caller may not see
+	case "/v1/keys", "/v1/rules", "/v1/outbox", "/v1/sync", "/v1/log", "/v1/collections": // these leave out what the caller may not see
 		return nil
-	case "/v1/status": // which, as the page and the metrics, shows no key
+	case "/v1/status", "/v1", "/v1/", "/v1/api", "/v1/conformance": // which, as the page and the metrics, show no key
 		return nil
 	}
 	if g.Limited() && strings.HasPrefix(route.path, "/v1") {

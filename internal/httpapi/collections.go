@@ -118,7 +118,9 @@ func (a *API) collections(w http.ResponseWriter, r request) error {
 	}
 	all := Collections{[]Collection{}, []link{r.link("self", "application/json", "/collections")}}
 	for _, info := range infos {
-		all.Collections = append(all.Collections, r.describe(info))
+		if r.grant().Covers(info.Name) {
+			all.Collections = append(all.Collections, r.describe(info))
+		}
 	}
 	writeJSON(w, http.StatusOK, all)
 	return nil

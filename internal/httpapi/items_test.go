@@ -4,12 +4,15 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/cellcache/cellcache/internal/auth"
 	"github.com/cellcache/cellcache/internal/testnode"
 )
 
@@ -78,4 +81,29 @@ func TestMapQueries(t *testing.T) {
 	assert.NotEmpty(t, page.Missing)
 	assert.NotEmpty(t, page.Cause)
 	assert.Nil(t, page.Matched)
+}
+
+func TestATokenOpensTheCollectionsThatAreNamedAsItsNamespaces(t *testing.T) {
+	t.Parallel()
+	node := testnode.Alone(t)
+	testnode.Offer(t, node, node, testnode.Places(t, 1))
+	s, file := serve(t, node), filepath.Join(t.TempDir(), "tokens")
+	require.NoError(t, os.WriteFile(file, []byte("the-token-for-places read-only namespaces=places\nthe-token-for-the-wiki namespaces=wiki\n"), 0o600))
+	tokens, err := auth.Load(file)
+	require.NoError(t, err)
+	s.tokens.Set(tokens)
+	const (
+		places, wiki = "Authorization: Bearer the-token-for-places", "Authorization: Bearer the-token-for-the-wiki"
+		area         = `{"type":"Polygon","coordinates":[[[105.8,21],[105.801,21],[105.8,21.001],[105.8,21]]]}`
+	)
+
+	for _, line := range []string{items, items + "/node/0", "GET /v1/collections/places", "POST /v1/collections/places/search"} {
+		assert.Equal(t, http.StatusOK, s.do(line, area, places).status, line)
+		assert.Equal(t, http.StatusForbidden, s.do(line, area, wiki).status, line)
+	}
+	for _, line := range []string{"GET /v1", "GET /v1/api", "GET /v1/conformance"} {
+		assert.Equal(t, http.StatusOK, s.do(line, "", wiki).status, line)
+	}
+	assert.Contains(t, s.do("GET /v1/collections", "", places).body, `"id":"places"`)
+	assert.Contains(t, s.do("GET /v1/collections", "", wiki).body, `"collections":[]`)
 }
