@@ -223,6 +223,9 @@ func (q *queue) send(f *builder, it *item, reserve int, now time.Duration) bool 
 	}
 	it.sends, it.sentAt = it.sends+1, now
 	n.yield.sending(&it.data)
+	if it.class == Prompt || it.class == Bulk {
+		n.sender.tookTurn()
+	}
 	it.audience, it.owesAnswer = false, false
 	q.acks = slices.DeleteFunc(q.acks, func(t tag) bool { return t == it.id.tag() })
 	it.awaited = slices.DeleteFunc(it.awaited, func(a awaited) bool { return a.trusted })
@@ -257,9 +260,12 @@ func (q *queue) patience(it *item, turns int) time.Duration {
 	return n.load.stretch(wait, n.loop.Now())
 }
 
+// fillAcks adds as many acks as fit, so that a run of full frames does not hold them all up.
 func (q *queue) fillAcks(f *builder) {
-	if len(q.acks) > 0 && f.add(kindAck, q.acks.append) {
-		q.acks, q.ackIsUrgent = q.acks[:0], false
+	fitting := min(len(q.acks), (f.room()-2)/4)
+	if fitting > 0 && f.add(kindAck, q.acks[:fitting].append) {
+		q.acks = slices.Delete(q.acks, 0, fitting)
+		q.ackIsUrgent = q.ackIsUrgent && len(q.acks) > 0
 	}
 }
 

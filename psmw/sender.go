@@ -19,6 +19,7 @@ type sender struct {
 	clearAt time.Duration // when our last frame has left the air
 	freeAt  time.Duration // the same, and a head has let other clusters speak
 	shareAt time.Duration // when the air share allows best-effort data again
+	turnAt  time.Duration // when one such frame may go in any case
 	gapAt   time.Duration // when the load allows another frame outside a slot
 	wakeAt  time.Duration
 }
@@ -26,7 +27,7 @@ type sender struct {
 // wake sets the timer for the next thing to send.
 func (s *sender) wake() {
 	n := s.n
-	at := min(max(min(n.beacons.dueAt, n.recovery.due()), s.gapAt), n.queue.due(s.gapAt, s.shareAt), n.poller.due())
+	at := min(max(min(n.beacons.dueAt, n.recovery.due()), s.gapAt), n.queue.due(s.gapAt, s.bestEffortAt()), n.poller.due())
 	now := n.loop.Now()
 	if at = max(min(max(at, s.freeAt), n.queue.urgentAt()), s.clearAt, now); at != s.wakeAt || !s.timer.Pending() {
 		s.wakeAt = at
@@ -39,9 +40,25 @@ func (s *sender) occupied(size int) {
 	if air := s.n.air; air.share < 1 {
 		now := s.n.loop.Now()
 		cost := time.Duration(float64(air.time(size)) / air.share)
-		// The cap lets a node speak now and then even beside others who take more.
+		// The cap keeps a past crowd from silencing the node for long.
 		s.shareAt = min(max(s.shareAt, now-shareBurst)+cost, now+20*cost+time.Second)
 	}
+}
+
+// bestEffortAt is when best-effort data may go. Beside others who take more than
+// the share, a node still has a turn now and then.
+func (s *sender) bestEffortAt() time.Duration {
+	if s.n.air.share < 1 {
+		return min(s.shareAt, s.turnAt)
+	}
+	return s.shareAt
+}
+
+// tookTurn notes best-effort data. The turns of all neighbours together fill at most half of the share.
+func (s *sender) tookTurn() {
+	n := s.n
+	cost := time.Duration(float64(n.air.time(radio.MaxFrame)) / n.air.share)
+	s.turnAt = n.loop.Now() + time.Second + 2*time.Duration(len(n.neighbours.all)+1)*cost
 }
 
 func (s *sender) transmit() {
@@ -60,7 +77,7 @@ func (s *sender) transmit() {
 	if now >= n.beacons.dueAt && len(n.queue.items[realTime]) == 0 {
 		n.beacons.fill(f)
 	}
-	n.queue.fill(f, pollSize, now >= s.shareAt && !n.poller.slot.realTimeOnly)
+	n.queue.fill(f, pollSize, now >= s.bestEffortAt() && !n.poller.slot.realTimeOnly)
 	n.poller.fill(f)
 	if !f.empty() || granted || now >= n.beacons.dueAt || now >= n.recovery.due() ||
 		len(n.queue.acks) > 0 && now >= n.queue.ackAt {

@@ -195,3 +195,32 @@ func TestTrafficStaysWithinTheAirShareAtOneMegabit(t *testing.T) {
 	assert.InDelta(t, 0.18, busy.Seconds()/30, 0.04)
 	assert.Len(t, m.withRole(Head), 1)
 }
+
+func TestANodeStillSpeaksBesideOneThatTakesMoreThanItsShare(t *testing.T) {
+	m, head := cell(t, 3, Config{Params: Default(), BitRate: 1_000_000})
+	m.nodes[2].SetAir(1_000_000, 0.1)
+	m.saturate(0)
+	m.run(5 * time.Second)
+	for i := range 3 {
+		require.NoError(t, m.nodes[2].Broadcast(text(head, fmt.Sprint(i))))
+		m.run(5 * time.Second)
+		assert.Contains(t, m.receivers(fmt.Sprint(i)), 0)
+	}
+}
+
+func TestANodeThatSendsFullFramesStillConfirms(t *testing.T) {
+	m, head := cell(t, 2, defaults)
+	full := Packet{Port: testPort + 1, Payload: make([]byte, MaxPayload)}
+	full.Done = func([]ID) { require.NoError(t, m.nodes[0].Broadcast(full)) }
+	for range 4 {
+		full.Done(nil)
+	}
+	confirmed := 0
+	for range 30 {
+		require.NoError(t, m.nodes[1].Broadcast(Packet{Port: testPort, To: head, Done: func(missing []ID) {
+			confirmed += 1 - len(missing)
+		}}))
+	}
+	m.run(10 * time.Second)
+	assert.Equal(t, 30, confirmed)
+}
