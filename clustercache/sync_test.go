@@ -123,3 +123,19 @@ func TestReceiversShareOneSession(t *testing.T) {
 	assert.Equal(t, 100, m.nodes[1].Stats().Lines)
 	assert.Equal(t, 100, m.nodes[2].Stats().Lines)
 }
+
+func TestASessionThatLosesItsClusterGoesOnInTheNext(t *testing.T) {
+	m := newMesh(t, 1)
+	m.cluster(0).fill(0, 4000) // so that each residue has lines
+	m.nodes[0].propagator.outbox.users = lane{}
+	m.link(1, 0, 1)
+	n := m.boot(1)
+	m.until(time.Minute, func() bool { return len(n.syncer.got) > 0 })
+	m.lose = func(_ int, s sent) bool { return s.kind() == kindEnd }
+	m.until(time.Minute, func() bool { return n.Stats().Lines == 4000 })
+	m.nodes[0].cell.Leave()
+	m.until(time.Second, func() bool { return !n.cell.Settled() })
+	m.kill(0)
+	m.run(10 * time.Second)
+	assert.True(t, n.inSync())
+}

@@ -53,10 +53,11 @@ func newSyncer(e *env, in *intake, synced func(*view, residues, bool)) *syncer {
 	return s
 }
 
-// want fetches residues that this node has gained in v.
+// want fetches residues that this node has gained in v, and those that it was
+// still fetching when it lost its last cluster.
 func (s *syncer) want(v *view, gained residues) {
 	s.wanted, s.layout.sure = s.wanted.Union(gained), s.layout.sure.Minus(gained)
-	if s.state == syncIdle && !gained.Empty() {
+	if s.state == syncIdle && !s.wanted.Empty() {
 		s.pause(v)
 	}
 }
