@@ -341,3 +341,43 @@ func TestBadInputNamesItsCause(t *testing.T) {
 	}
 	assert.Zero(t, n.Stats().Bytes)
 }
+
+func TestARefusedWriteLeavesTheLocalLine(t *testing.T) {
+	n := cell(t, 1).nodes[0]
+	n.SetMaxMemory(MinMemory)
+	n.setWith("k", "mine", PutOptions{Scope: Local})
+	_, err := n.Put("k", make([]byte, MinMemory), PutOptions{})
+	require.ErrorIs(t, err, ErrTooLarge)
+	n.requireReads(map[string]string{"k": "mine"})
+}
+
+func TestAnOwnerWithNoRoomForANewValueDropsTheOldOne(t *testing.T) {
+	m := cell(t, 2)
+	m.nodes[1].SetMaxMemory(MinMemory)
+	m.nodes[0].set("k", "old")
+	m.run(time.Second)
+	require.True(t, m.nodes[1].holds("k"))
+	m.nodes[0].set("k", noise(MinMemory))
+	m.run(time.Second)
+	assert.False(t, m.nodes[1].holds("k"))
+}
+
+func TestLostFragmentsOfManyValuesAreAwaitedTogether(t *testing.T) {
+	m := cell(t, 2)
+	needed := map[keyID]bool{}
+	m.lose = func(_ int, s sent) bool {
+		if n, ok := s.message.(*need); ok {
+			needed[n.id] = true
+		}
+		f, ok := s.message.(*fragment)
+		return ok && f.index == 1 && !needed[f.id]
+	}
+	for i := range 40 {
+		m.nodes[0].set(fmt.Sprint("k", i), noise(3*fragmentSize))
+	}
+	m.run(time.Second)
+	awaited := len(m.nodes[1].assembler.all) // some writes went down with a fragment's frame
+	require.Greater(t, awaited, 20)
+	m.run(pushWait)
+	assert.GreaterOrEqual(t, m.nodes[1].Stats().Lines, awaited)
+}

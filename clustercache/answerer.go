@@ -144,7 +144,7 @@ func (a *answerer) heardAnswer(msg psmw.Message, m *answer) {
 			delete(a.pending, key)
 		}
 	}
-	if msg.Cluster != a.self || !m.sure || !a.params.NegativeAnswers {
+	if msg.Cluster != a.self || !m.sure {
 		return
 	}
 	last, ok := a.relayed.values[m.id]

@@ -82,6 +82,11 @@ func (a *assembler) overtaken(id keyID, l wireLine) {
 
 func (a *assembler) finish(job *assembly, l Line, err error) {
 	a.remove(job)
+	a.tell(job, l, err)
+}
+
+// tell gives the room of a fetch that was removed to the next, and its result to its readers.
+func (a *assembler) tell(job *assembly, l Line, err error) {
 	a.schedule()
 	for _, done := range job.readers {
 		done(l, err)
@@ -126,8 +131,8 @@ func (a *assembler) run(job *assembly) {
 	switch {
 	case job.left == 0:
 		job.call.timer.Reset(0)
-	case job.pushed():
-		job.call.timer.Reset(pushWait)
+	case job.pushed(): // the time that it has waited for room counts
+		job.call.timer.Reset(max(job.heardAt+pushWait-a.now(), 0))
 	default:
 		job.call.timer.Reset(gea.Jitter(a.loop, 4*a.hop(job.from.via)))
 	}
@@ -201,7 +206,7 @@ func (a *assembler) complete(job *assembly) {
 	l = l.aged(a.now() - job.heardAt)
 	a.remove(job)
 	if a.intake.take(l, job.src, job.from) && job.src == fromWriter && !job.pushed() {
-		a.intake.repaired(a.store.get(job.id).residue) // adjacent clusters fetch it from here
+		a.intake.repaired(consistenthash.Residue(l.Key)) // adjacent clusters fetch it from here
 	}
-	a.finish(&assembly{readers: job.readers}, l.Line, nil)
+	a.tell(job, l.Line, nil)
 }

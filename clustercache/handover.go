@@ -109,12 +109,15 @@ func (h *handOver) restart(after time.Duration) {
 func (h *handOver) step() {
 	home := h.layout.home()
 	if home == nil || !h.layout.connected() || h.call.exhausted() {
-		if len(h.confirms) > 0 || !h.owed.Union(h.working).Empty() {
+		if h.offered = nil; len(h.confirms) > 0 || !h.owed.Union(h.working).Empty() {
 			h.restart(time.Second / 4)
 		}
 		return
 	}
 	if h.call.attempt == 0 {
+		if h.reportEvicted(); h.call.timer.Pending() {
+			return // a caller has asked again, and so begun anew
+		}
 		h.offered = h.nextOffer(home)
 	}
 	if len(h.offered) == 0 {
@@ -133,13 +136,17 @@ func (h *handOver) step() {
 	h.call.request(to, psmw.Prompt, &offer{h.call.number, uint8(h.call.attempt), e.residue, h.offered})
 }
 
-// nextOffer picks versions of one bucket: for callers who wait, or else to hand over.
-func (h *handOver) nextOffer(home *view) (stamps []stamp) {
+// reportEvicted tells the callers who wait for a line that is gone.
+func (h *handOver) reportEvicted() {
 	for _, c := range slices.Clone(h.confirms) {
 		if h.store.get(c.id) == nil {
 			h.conclude(c.id, fmt.Errorf("%w: the line was evicted before another node took it", ErrOverloaded))
 		}
 	}
+}
+
+// nextOffer picks versions of one bucket: for callers who wait, or else to hand over.
+func (h *handOver) nextOffer(home *view) (stamps []stamp) {
 	add := func(e *entry) {
 		s := stamp{e.id, e.version}
 		if len(stamps) == 0 || len(stamps) < maxOffered && !slices.Contains(stamps, s) &&

@@ -63,6 +63,7 @@ func (in *intake) take(l wireLine, src source, from route) bool {
 	}
 	wanted := old != nil || in.wants(&l, r, src)
 	if l.large() {
+		wanted = wanted && in.hasRoom(&l, old)
 		if wanted || in.watchers.await(l, src) {
 			in.assembler.begin(l, src, from)
 		}
@@ -93,22 +94,31 @@ func (in *intake) wants(l *wireLine, r uint8, src source) bool {
 }
 
 func (in *intake) put(l wireLine, id keyID, r uint8, old *entry) bool {
+	if !in.hasRoom(&l, old) {
+		return false
+	}
 	now := in.now()
 	e := newEntry(l.Line, id, r, now, l.keep)
 	e.value = bytes.Clone(l.Value)
 	if old != nil {
 		e.keep = max(e.keep, old.keep)
 	}
-	if !in.store.fits(e.cost(), old) {
-		if old != nil {
-			in.store.remove(old) // better a miss than a value known to be stale
-		}
-		in.store.evicted = max(in.store.evicted, l.Version.Time)
-		return false
-	}
 	in.store.put(e, now)
 	in.stored(e)
 	return true
+}
+
+// hasRoom reports whether l can replace old, which may be nil. If not, l counts
+// as evicted and old goes too: better a miss than a value known to be stale.
+func (in *intake) hasRoom(l *wireLine, old *entry) bool {
+	if in.store.fits(int64(entryOverhead+len(l.Key)+l.size+len(l.Meta)), old) {
+		return true
+	}
+	if old != nil {
+		in.store.remove(old)
+	}
+	in.store.evicted = max(in.store.evicted, l.Version.Time)
+	return false
 }
 
 // outlive keeps e for as long as a version that it beats is still about.

@@ -63,7 +63,7 @@ type layout struct {
 	// sure is the part of owned that is in sync, so that a missing key is not there.
 	sure residues
 	// former was sure and is no longer owned. It is kept current and served until the
-	// new owners have them, or until formerUntil.
+	// new owners have it, or until formerUntil.
 	former      residues
 	formerUntil time.Duration
 }

@@ -38,9 +38,6 @@ func (p *propagator) waiting() bool { return p.outbox.len() > 0 || len(p.inFligh
 // write stamps and stores l, whose value it keeps.
 func (p *propagator) write(l Line) (Version, error) {
 	now, id, keep := p.now(), idOf(l.Key), l.TTL
-	if local := p.store.get(id.local()); local != nil && (l.Scope != Local || l.Deleted) {
-		p.store.remove(local)
-	}
 	switch {
 	case l.Scope == Local:
 		id = id.local()
@@ -50,6 +47,9 @@ func (p *propagator) write(l Line) (Version, error) {
 	e, old := newEntry(l, id, consistenthash.Residue(l.Key), now, keep), p.store.get(id)
 	if err := p.admit(e, old); err != nil {
 		return Version{}, err
+	}
+	if local := p.store.get(id.local()); local != nil && l.Scope != Local {
+		p.store.remove(local) // it would hide the write
 	}
 	e.version = Version{p.clock.stamp(), p.self}
 	if l.Scope != Local {

@@ -156,7 +156,7 @@ func (in *intake) takeSolo(l wireLine, id keyID, r uint8, src source, from route
 			in.put(l, id, r, old)
 		}
 		in.assembler.overtaken(id, l)
-	case wanted:
+	case wanted && in.hasRoom(&l, old):
 		in.assembler.begin(l, src, from)
 	}
 }

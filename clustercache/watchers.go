@@ -50,9 +50,13 @@ func (ws *watchers) tell(l wireLine, src source) {
 	if !ws.await(l, src) {
 		return
 	}
-	ws.told.put(idOf(l.Key), l.Version, maxTold)
+	id := idOf(l.Key)
+	ws.told.put(id, l.Version, maxTold)
 	l.Value, l.Deleted = bytes.Clone(l.Value), l.TTL == 0
 	for _, w := range ws.all {
+		if ws.told.values[id].After(l.Version) {
+			return // a watcher has written the key, and all know of that already
+		}
 		if w.cares(&l, src) {
 			w.tell(l.Line)
 		}
