@@ -381,3 +381,20 @@ func TestLostFragmentsOfManyValuesAreAwaitedTogether(t *testing.T) {
 	m.run(pushWait)
 	assert.GreaterOrEqual(t, m.nodes[1].Stats().Lines, awaited)
 }
+
+func TestAWriterThatHasBecomeAnOwnerAcceptsThatItsLineWasEvicted(t *testing.T) {
+	m := cell(t, 5)
+	writer, key := m.nodes[0], m.keyFor(0, false)
+	writer.set(key, "v")
+	m.run(ownCopyFor + time.Second)
+	require.False(t, writer.holds(key))
+	for _, n := range m.up() {
+		if e := n.env.store.get(idOf(key)); e != nil {
+			n.env.store.remove(e)
+		}
+	}
+	m.kill(3)
+	m.kill(4)
+	m.until(2*time.Minute, func() bool { return writer.env.layout.sure.Len() == 256 })
+	writer.requireReads(map[string]string{key: ""})
+}

@@ -167,7 +167,7 @@ func (q *querier) conclude(p *pendingQuery) {
 		best = wireLine{Line: e.line(now)}
 	}
 	// A writer never reads less than it wrote, unless a full store may have evicted that.
-	if evicted := p.denied || q.store.floor() > 0; q.copies.outranks(p.id, best.Version) && (!evicted || best.TTL > 0) {
+	if evicted := p.denied || q.ownsWithOthers(p) || q.store.floor() > 0; q.copies.outranks(p.id, best.Version) && (!evicted || best.TTL > 0) {
 		q.counters.Unanswered++
 		q.finish(p, Line{}, fmt.Errorf("%w: those that hold this node's write are out of reach", ErrNoAnswer))
 		return
@@ -184,6 +184,13 @@ func (q *querier) conclude(p *pendingQuery) {
 		return
 	}
 	q.tell(p.id, readers, best.Line, nil)
+}
+
+// ownsWithOthers reports whether this node is in sync for the key with another
+// owner. Its own lack of the key then counts as that owner's would.
+func (q *querier) ownsWithOthers(p *pendingQuery) bool {
+	home := q.layout.home()
+	return home != nil && q.layout.sure.Has(p.residue) && home.pick(p.residue, q.self, 0) != 0
 }
 
 func (q *querier) finish(p *pendingQuery, l Line, err error) { q.tell(p.id, q.end(p), l, err) }
