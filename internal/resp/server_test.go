@@ -142,6 +142,17 @@ func TestLifetimes(t *testing.T) {
 	})
 }
 
+func TestExpireKeepsTypeAndScope(t *testing.T) {
+	s := serveAlone(t, "")
+	require.NoError(t, s.node.Put(t.Context(), "k", []byte("v"), cellcache.Type("text/plain"), cellcache.In(cellcache.ScopeCluster)))
+	require.Equal(t, ":1", s.dial().ask("EXPIRE k 3600"))
+	line, err := s.node.GetLine(t.Context(), "k")
+	require.NoError(t, err)
+	require.Greater(t, line.TTL, cellcache.DefaultTTL)
+	require.Equal(t, "text/plain", cellcache.TypeOf(line))
+	require.Equal(t, cellcache.ScopeCluster, line.Scope)
+}
+
 func TestScanEndsAndMatches(t *testing.T) {
 	bothProtocols(t, func(t *testing.T, ctx context.Context, c *redis.Client) {
 		_, err := c.Pipelined(ctx, func(p redis.Pipeliner) error {
