@@ -39,6 +39,27 @@ func TestWeakTokensAreRefusedWithoutBeingShown(t *testing.T) {
 	assert.ErrorContains(t, err, "holds no token")
 }
 
+func TestATokenCanBeLimited(t *testing.T) {
+	list, err := load(t, "a-token-for-everything\na-token-with-limits\tRead-Only  namespaces = wiki, maps # the kiosk\r\n")
+	require.NoError(t, err)
+	var tokens Tokens
+	tokens.Set(list)
+	for secret, want := range map[string]Grant{"a-token-for-everything": {}, "a-token-with-limits": {true, []string{"wiki", "maps"}}} {
+		grant, valid := tokens.Grant(secret)
+		assert.True(t, valid)
+		assert.Equal(t, want, grant)
+	}
+	for limits, cause := range map[string]string{
+		"readonly":                       "only read-only and namespaces=",
+		"namespaces=":                    "not a namespace",
+		"namespaces=wiki/":               "not a namespace",
+		"read-only\na-token-with-limits": "given twice",
+	} {
+		_, err := load(t, "a-token-with-limits "+limits)
+		assert.ErrorContains(t, err, cause, limits)
+	}
+}
+
 func TestLoopback(t *testing.T) {
 	for address, want := range map[string]bool{
 		"127.0.0.1:80": true, "127.9.9.9": true, "[::1]:80": true, "[::1]": true, "LocalHost:1": true,

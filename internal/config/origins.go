@@ -50,11 +50,10 @@ func (s *Settings) OriginsByNamespace() (map[string]string, error) {
 // budget is a size, where none is kept as the negative number that turns prefetch off.
 func budget(field *int64) pflag.Value {
 	return value[int64]{field, "size", func(text string) (int64, error) {
-		n, err := units.Bytes.Parse(text)
-		if strings.EqualFold(text, "off") || err == nil && n == 0 {
+		if strings.EqualFold(text, "off") || text == "0" {
 			return -1, nil
 		}
-		return n, err
+		return units.Bytes.Parse(text)
 	}, func(n int64) string {
 		if n < 0 {
 			return "off"

@@ -48,7 +48,6 @@ func defaults() *Settings {
 		MaxMemory: cellcache.DefaultMaxMemory, BitRate: cellcache.DefaultBitRate, AirShare: 1, Profile: "default",
 		Maps: defaultMaps(), PrefetchBudget: cellcache.DefaultPrefetchBudget,
 	}
-
 }
 
 // flags returns a view of s: setting a flag sets the field.

@@ -109,9 +109,7 @@ func (c *client) permit(cmd command, args [][]byte) error {
 	if err := c.grant.Write(); err != nil && cmd.kind == write {
 		return err
 	}
-	if cmd.lastKey >= 0 {
-		args = args[:cmd.lastKey]
-	}
+	args = cmd.names(args)
 	for i := 0; i < len(args) && c.grant.Limited(); i++ {
 		if err := c.grant.Enter(cellcache.Namespace(string(args[i]))); err != nil {
 			return err

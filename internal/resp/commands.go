@@ -28,6 +28,19 @@ func (cmd command) accepts(words int) bool {
 	return words == cmd.arity || cmd.arity < 0 && words >= -cmd.arity
 }
 
+// names returns those of the arguments that are keys or topics.
+func (cmd command) names(args [][]byte) [][]byte {
+	switch {
+	case cmd.name == "publish":
+		return args[:1]
+	case cmd.name == "pubsub":
+		return args[1:]
+	case cmd.name == "subscribe" || cmd.lastKey < 0:
+		return args
+	}
+	return args[:cmd.lastKey]
+}
+
 // commands is filled by init, since COMMAND refers to it.
 var commands = map[string]command{}
 

@@ -116,12 +116,12 @@ func (c *client) relay(channel string, stream subscription) {
 }
 
 // deliver hangs up on a client that would otherwise miss messages unawares, or
-// whose token was revoked.
+// whose token was revoked or narrowed.
 func (c *client) deliver(channel string, m cellcache.Message, err error) bool {
 	if time.Since(c.renewed) > renewInterval {
 		c.renew()
 	}
-	if err == nil && c.authenticated() {
+	if err == nil && c.authenticated() && c.grant.Covers(cellcache.Namespace(channel)) {
 		c.reply.push(3)
 		c.reply.text("message", channel)
 		c.reply.bulk(m.Value)
