@@ -204,7 +204,9 @@ func (c *carrier) heardSpreading(from ID, d *data, turn int) {
 		n.counters.QueueDrops++
 		return
 	}
-	n.coverage.heard(fresh, d.again)
+	if d.id.origin != n.id {
+		n.coverage.heard(fresh, d.again)
+	}
 	onward := d.mode == modeFlood
 	if fresh {
 		c.deliver(d, &onward)

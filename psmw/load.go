@@ -76,6 +76,14 @@ func (l *load) pace(slot, now time.Duration) time.Duration {
 	return time.Duration(150 * strain * strain * float64(slot))
 }
 
+// relief is the rest after a frame, in its own airtimes, that repeats call for.
+// Senders that are hidden from each other collide long before the channel
+// seems full to either, and only the repeats beyond ordinary loss show it.
+func (l *load) relief(share float64) float64 {
+	excess := max(l.repeats-0.2, 0)
+	return 80 * excess * excess * share
+}
+
 // gap is the mean time to leave between two frames, so that all who contend
 // together fill about half of the channel.
 func (l *load) gap(members int, now time.Duration) time.Duration {

@@ -150,8 +150,10 @@ func (q *queue) unfinished() (bytes int) {
 // ignore the gaps that best effort leaves.
 func (q *queue) urgentAt() time.Duration {
 	at := never
-	if q.ackIsUrgent && len(q.acks) > 0 && !q.n.params.AlwaysPoll {
-		at = q.ackAt
+	if len(q.acks) > 0 && !q.n.params.AlwaysPoll {
+		if at = q.ackAt; !q.ackIsUrgent {
+			at += 4 * q.n.Slot() // any later, and the repeat would cost more than the ack
+		}
 	}
 	for _, it := range q.items[realTime] {
 		at = min(at, max(it.readyAt, q.n.poller.heldUntil(it)))

@@ -108,7 +108,9 @@ func (s *sender) send() {
 	s.seq++
 	// The end of a link between clusters asks for no polls. Most of what it holds
 	// waits for a repeat, and polls would destroy the frames of its far end.
-	backlog := len(n.peers) == 0 && n.queue.unfinished() > 2*radio.MaxFrame
+	// A client that has nothing for its slot must not be polled again at once.
+	unused := n.poller.slot.head != 0 && !n.poller.slot.realTimeOnly && len(s.frame.frame) < radio.MaxFrame/8 && n.queue.backlog(false) == 0
+	backlog := n.queue.unfinished() > 2*radio.MaxFrame && len(n.peers) == 0 && !unused
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, yield: n.yield.asking(), load: n.load.measured(now)})
 	n.yield.sent()
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
@@ -133,10 +135,17 @@ func (s *sender) rest(size int) {
 		return
 	}
 	if n.membership.isHead() {
-		gap := time.Duration(8 * max(n.others.share(now)-0.2, 0) * float64(n.air.time(size)))
+		others, hidden := n.others.share(now), 0.0
+		if len(n.peers) > 0 { // other clusters, which it may not even hear
+			hidden = n.load.share(now)
+		}
+		if n.poller.polled && len(n.poller.backlogged) > 0 {
+			size += radio.MaxFrame // the answer
+		}
+		gap := time.Duration((8*max(others-0.2, 0) + n.load.relief(hidden)) * float64(n.air.time(size)))
 		s.freeAt += gap/2 + gea.Jitter(n.loop, gap)
 	} else {
-		gap := n.load.gap(len(n.Clusters()[0].Members)/2, now)
+		gap := n.load.gap(len(n.Clusters()[0].Members)/2, now) + time.Duration(n.load.relief(n.load.share(now))*float64(n.air.time(size)))
 		s.gapAt = s.freeAt + gap/2 + gea.Jitter(n.loop, gap)
 	}
 }

@@ -182,6 +182,28 @@ func TestABacklogStartsAPolledPeriodThatServesHiddenClientsFairly(t *testing.T) 
 	}
 }
 
+// Hidden senders in adjacent clusters are beyond the reach of any head's polls.
+func TestOverloadAcrossClustersNeitherJamsTheAirNorBreaksThem(t *testing.T) {
+	m := formed(t, 1, "grid:4x4", 0, defaults)
+	before := m.heads()
+	for _, n := range m.nodes {
+		p := Packet{Port: testPort, Payload: make([]byte, MaxPayload)}
+		p.Done = func([]ID) { _ = n.Flood(p) }
+		require.NoError(t, n.Flood(p))
+		require.NoError(t, n.Flood(p))
+	}
+	sent := 0
+	for _, f := range m.during(20 * time.Second) {
+		sent += len(f.messages())
+	}
+	received := 0
+	for _, got := range m.got {
+		received += len(got)
+	}
+	assert.Equal(t, before, m.heads())
+	assert.Greater(t, float64(received)/float64(sent), 0.7, "nodes reached by one transmission")
+}
+
 func TestTrafficStaysWithinTheAirShareAtOneMegabit(t *testing.T) {
 	m, _ := cell(t, 8, Config{Params: Default(), BitRate: 1_000_000, AirShare: 0.2})
 	for i := range 8 {
