@@ -1,6 +1,13 @@
 package psmw
 
-import "time"
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/radio"
+)
+
+// overloadQueue is more bytes than any one windowed transfer keeps waiting.
+const overloadQueue = 12 * radio.MaxFrame
 
 // loadMemory is the time over which the channel's load is averaged.
 const loadMemory = 100 * time.Millisecond
@@ -79,7 +86,11 @@ func (l *load) pace(slot, now time.Duration) time.Duration {
 // relief is the rest after a frame, in its own airtimes, that repeats call for.
 // Senders that are hidden from each other collide long before the channel
 // seems full to either, and only the repeats beyond ordinary loss show it.
-func (l *load) relief(share float64) float64 {
+// A sender whose queue is short is no part of an overload, however lossy its link.
+func (l *load) relief(share float64, queued int) float64 {
+	if queued < overloadQueue {
+		return 0
+	}
 	excess := max(l.repeats-0.2, 0)
 	return 80 * excess * excess * share
 }

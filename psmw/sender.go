@@ -110,14 +110,15 @@ func (s *sender) send() {
 	// waits for a repeat, and polls would destroy the frames of its far end.
 	// A client that has nothing for its slot must not be polled again at once.
 	unused := n.poller.slot.head != 0 && !n.poller.slot.realTimeOnly && len(s.frame.frame) < radio.MaxFrame/8 && n.queue.backlog(false) == 0
-	backlog := n.queue.unfinished() > 2*radio.MaxFrame && len(n.peers) == 0 && !unused
+	queued := n.queue.unfinished()
+	backlog := queued > 2*radio.MaxFrame && len(n.peers) == 0 && !unused
 	frame := s.frame.finish(header{sender: n.id, seq: s.seq, backlog: backlog, covered: n.coverage.covered, yield: n.yield.asking(), load: n.load.measured(now)})
 	n.yield.sent()
 	s.freeAt = now + n.air.time(len(frame)) + turnGuard/3
 	s.clearAt = s.freeAt
 	s.occupied(len(frame))
 	n.load.add(n.air.time(len(frame)), 1, now, now)
-	s.rest(len(frame))
+	s.rest(len(frame), queued)
 	n.poller.sent(backlog, s.freeAt)
 	if err := s.radio.Send(frame); err != nil {
 		n.counters.SendErrors++
@@ -129,7 +130,7 @@ func (s *sender) send() {
 
 // rest leaves the channel to others after a frame. A head speaks for its whole
 // cluster, so it yields only to other clusters, but then with its polls too.
-func (s *sender) rest(size int) {
+func (s *sender) rest(size, queued int) {
 	n, now := s.n, s.n.loop.Now()
 	if n.params.AlwaysPoll && n.Settled() {
 		return
@@ -142,10 +143,10 @@ func (s *sender) rest(size int) {
 		if n.poller.polled && len(n.poller.backlogged) > 0 {
 			size += radio.MaxFrame // the answer
 		}
-		gap := time.Duration((8*max(others-0.2, 0) + n.load.relief(hidden)) * float64(n.air.time(size)))
+		gap := time.Duration((8*max(others-0.2, 0) + n.load.relief(hidden, queued)) * float64(n.air.time(size)))
 		s.freeAt += gap/2 + gea.Jitter(n.loop, gap)
 	} else {
-		gap := n.load.gap(len(n.Clusters()[0].Members)/2, now) + time.Duration(n.load.relief(n.load.share(now))*float64(n.air.time(size)))
+		gap := n.load.gap(len(n.Clusters()[0].Members)/2, now) + time.Duration(n.load.relief(n.load.share(now), queued)*float64(n.air.time(size)))
 		s.gapAt = s.freeAt + gap/2 + gea.Jitter(n.loop, gap)
 	}
 }

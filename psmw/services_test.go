@@ -201,6 +201,7 @@ func TestOverloadAcrossClustersNeitherJamsTheAirNorBreaksThem(t *testing.T) {
 		received += len(got)
 	}
 	assert.Equal(t, before, m.heads())
+	t.Log(received, sent)
 	assert.Greater(t, float64(received)/float64(sent), 0.7, "nodes reached by one transmission")
 }
 
