@@ -12,7 +12,7 @@ type coverage struct {
 }
 
 const (
-	coverageMemory = 48  // messages
+	coverageMemory = 48   // messages
 	coveredCopies  = 2.15 // a node on a line hears two
 	coveredMissed  = 0.25
 )
