@@ -40,8 +40,9 @@ func (n *Node) List(ctx context.Context, prefix string) ([]Entry, error) {
 
 // Watch reports, from its return on, the writes and deletes of keys that start
 // with prefix, wherever they are made. A delete is a line with Deleted set.
-// Of several quick writes to a key it may report only the last. The stream runs
-// until ctx ends or it is closed.
+// Of several quick writes to a key it may report only the last, and under loss it
+// can miss a change of a key that this node does not own. The stream runs until
+// ctx ends or it is closed.
 func (n *Node) Watch(ctx context.Context, prefix string) (*Stream[Line], error) {
 	if err := clustercache.CheckKey(prefix); err != nil && prefix != "" {
 		return nil, err

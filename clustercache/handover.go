@@ -179,12 +179,13 @@ func (h *handOver) refill(home *view) bool {
 			continue
 		}
 		h.layout.former = h.layout.former.Minus(h.working)
-		h.owed, h.working = h.owed.Minus(h.working), residues{}
+		h.working = residues{}
 		todo := h.owed
 		if todo.Empty() {
 			return false
 		}
 		for r := range todo.Intersect(home.plan.Set(int(home.plan.Table[first(todo)]))).All() {
+			h.owed = h.owed.Without(r) // before the walk, so that a new doubt counts
 			h.working, h.rest = h.working.With(r), cursor{residues: residues{}.With(r)}
 			if h.list(); len(h.ids) >= maxOffered || !h.rest.done() {
 				break

@@ -26,6 +26,7 @@ const promptly = 10 * time.Second
 type Client struct {
 	socket    string
 	transport *http.Transport
+	patience  time.Duration
 }
 
 // New returns a client of the daemon at a socket. It connects for each call.
@@ -33,7 +34,7 @@ func New(socket string) *Client {
 	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "unix", socket)
 	}
-	return &Client{socket, &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+	return &Client{socket, &http.Transport{DialContext: dial, DisableKeepAlives: true}, promptly}
 }
 
 // Error is a daemon's refusal.
@@ -106,7 +107,7 @@ func (c *Client) Watch(ctx context.Context, prefix string, each func(httpapi.Cha
 
 // Status returns the daemon's status.
 func (c *Client) Status(ctx context.Context) (status cellcache.Status, err error) {
-	ctx, cancel := context.WithTimeout(ctx, promptly)
+	ctx, cancel := context.WithTimeout(ctx, c.patience)
 	defer cancel()
 	response, err := c.do(ctx, http.MethodGet, "/v1/status", nil, nil)
 	if err != nil {
@@ -170,6 +171,11 @@ func (c *Client) send(ctx context.Context, method, path string, query url.Values
 
 // do returns a successful response, or else an error: an [*Error] if the daemon answered.
 func (c *Client) do(ctx context.Context, method, path string, query url.Values, body []byte) (*http.Response, error) {
+	if _, limited := ctx.Deadline(); !limited {
+		var answered func()
+		ctx, answered = c.whileAlive(ctx)
+		defer answered()
+	}
 	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+path+"?"+query.Encode(), bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -185,6 +191,27 @@ func (c *Client) do(ctx context.Context, method, path string, query url.Values, 
 	failure := httpapi.Failure{Error: "the daemon answered " + response.Status}
 	_ = json.NewDecoder(response.Body).Decode(&failure)
 	return nil, &Error{response.StatusCode, failure.Error}
+}
+
+// whileAlive returns a context that ends if the daemon no longer gives its status
+// before answered is called. A request may rightly take minutes, so it has no
+// time-out of its own.
+func (c *Client) whileAlive(ctx context.Context) (_ context.Context, answered func()) {
+	ctx, abandon := context.WithCancelCause(ctx)
+	waiting, answered := context.WithCancel(ctx)
+	go func() {
+		for {
+			select {
+			case <-waiting.Done():
+				return
+			case <-time.After(c.patience / 2):
+			}
+			if _, err := c.Status(waiting); errors.Is(err, context.DeadlineExceeded) {
+				abandon(errors.New("it is stopped or frozen"))
+			}
+		}
+	}()
+	return ctx, answered
 }
 
 func (c *Client) explain(err error) error {
