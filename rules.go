@@ -17,7 +17,7 @@ type ActiveRule = precache.ActiveRule
 // A Choice is the value of one option for a key, and what decided it.
 type Choice = precache.Choice
 
-// Never, as a rule's TTL, keeps keys out of the cache.
+// Never is the TTL of a rule that keeps keys out of the cache.
 const Never = precache.Never
 
 // Namespace returns the part of key before its first slash, or "" if it has none.

@@ -16,7 +16,7 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 )
 
-// Never, as a rule's TTL, keeps keys out of the cache.
+// Never is the TTL of a rule that keeps keys out of the cache.
 const Never time.Duration = -1
 
 // A Rule sets options for the keys of a namespace whose rest matches a pattern.

@@ -89,7 +89,9 @@ func parseRule(node *yaml.Node) (rule cellcache.Rule, err error) {
 		switch name, value := pairs[0].Value, pairs[1]; {
 		case seen[name]:
 			err = fmt.Errorf("%s is set twice in one rule; each rule starts with a dash", name)
-		case value.Kind != yaml.ScalarNode || value.Tag == "!!null":
+		case value.Tag == "!!null":
+			err = fmt.Errorf("%s: has no value", name)
+		case value.Kind != yaml.ScalarNode:
 			err = fmt.Errorf("%s: want a plain value; put a pattern in single quotes", name)
 		default:
 			seen[name], err = true, rule.Set(name, value.Value)
