@@ -21,7 +21,9 @@ const (
 	// idleWindow is the longest period of any system: memberlist's exchange of state.
 	idleWindow = 30 * time.Second
 	calmFor    = 20 * time.Second
-	mebibyte   = 1 << 20
+	// repairFor lets a system make up for what was lost in a burst of 10,000 writes.
+	repairFor = time.Minute
+	mebibyte  = 1 << 20
 )
 
 var idleEntries = [2]int{200, 10_000}
@@ -46,8 +48,8 @@ func trafficDuring(network *testnet.Network, fn func()) rate {
 	return rate{float64(sent.Frames) / seconds, float64(sent.Bytes) / 1000 / seconds}
 }
 
-func idleTraffic(network *testnet.Network) rate {
-	time.Sleep(calmFor)
+func idleTraffic(network *testnet.Network, after time.Duration) rate {
+	time.Sleep(after)
 	return trafficDuring(network, func() { time.Sleep(idleWindow) })
 }
 
@@ -92,7 +94,7 @@ func exercise(t testing.TB, start func(testing.TB, *testnet.Network) fleet) (c c
 	network.SetLoss(meshLoss)
 	f := start(t, network)
 	f.fill(idleEntries[0])
-	c.idle[0] = idleTraffic(network)
+	c.idle[0] = idleTraffic(network, calmFor)
 	c.resident = median(column(f.processes, func(p *testnet.Process) float64 { return float64(p.Resident()) }))
 	info, err := os.Stat(f.program)
 	require.NoError(t, err)
@@ -110,7 +112,7 @@ func exercise(t testing.TB, start func(testing.TB, *testnet.Network) fleet) (c c
 
 	c.idle[1] = rate{math.NaN(), math.NaN()}
 	if f.fill(idleEntries[1]) {
-		c.idle[1] = idleTraffic(network)
+		c.idle[1] = idleTraffic(network, repairFor)
 	}
 	return c
 }

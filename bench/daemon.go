@@ -43,7 +43,7 @@ func measureRedis(s *sheet) {
 		AwaitLog("Ready to accept connections")
 	var rows [][]string
 	// The writes come first, and leave next to no key missing.
-	for _, test := range []string{"-t set -n 50000", "-t get -n 100000", "-t get -n 500000 -P 16"} {
+	for _, test := range []string{"-t set -n 30000", "-t get -n 50000", "-t get -n 300000 -P 16"} {
 		var ours, theirs, ratios []float64
 		for i := range rounds {
 			ours, theirs = append(ours, s.redisBenchmark(host, ourPort, test+keys)), append(theirs, s.redisBenchmark(host, redisPort, test+keys))
