@@ -64,7 +64,7 @@ func (a *assembler) begin(l wireLine, src source, from route) {
 // than version, or with orSame the same. It reports whether there is one.
 func (a *assembler) await(id keyID, version Version, orSame bool, done func(Line, error)) bool {
 	job := a.byID[id]
-	if job == nil || len(job.readers) >= maxQueries || !job.line.Version.After(version) && !(orSame && job.line.Version == version) {
+	if job == nil || len(job.readers) >= maxQueries || !job.line.Version.After(version) && (!orSame || job.line.Version != version) {
 		return false
 	}
 	job.readers = append(job.readers, done)

@@ -131,7 +131,7 @@ func (a *auditor) publish(lastMoment bool) {
 	}
 	s := sample{audit: a.audit, steady: true}
 	for _, ref := range a.buckets[:len(v.plan.Owners)] {
-		if ref.from == 0 || ref.version != uint16(v.version) || ref.audit != a.audit && !(lastMoment && ref.steady) {
+		if ref.from == 0 || ref.version != uint16(v.version) || ref.audit != a.audit && (!lastMoment || !ref.steady) {
 			return
 		}
 		s.digest, s.full, s.steady = s.digest^ref.digest, s.full || ref.full, s.steady && ref.steady
@@ -199,13 +199,14 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	}
 	full, steady := ours.full || theirs.full, ours.steady && theirs.steady
 	lasting := difference == d.difference || full && steady // which full replica is compared varies
-	if !lasting {
+	switch {
+	case !lasting:
 		d.tried = 0
 		d.pause = min(d.pause, fullPause)
 		d.notBefore = min(d.notBefore, a.now()+d.pause)
-	} else if !d.lasted && !full {
+	case !d.lasted && !full:
 		d.pause, d.notBefore = 0, 0
-	} else if !d.lasted {
+	case !d.lasted:
 		d.notBefore = min(d.notBefore, d.triedAt+auditPause)
 	}
 	d.audit, d.difference, d.lasted = ours.audit, difference, lasting

@@ -59,7 +59,7 @@ func (r *restorer) jumped(by time.Duration) {
 	r.afterJump.add(func() bool {
 		return r.store.visit(&rest, func(e *entry) {
 			// A write from before this node ever knew the date says nothing about the jump.
-			if e.restored && !(e.version.Time < unsetClock && by > 365*24*time.Hour) {
+			if e.restored && (e.version.Time >= unsetClock || by <= 365*24*time.Hour) {
 				r.store.change(e, r.now(), func() { e.expires, e.keep = e.expires-by, e.keep-by })
 			}
 		})

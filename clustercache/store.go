@@ -98,7 +98,10 @@ func (s *store) put(e *entry, now time.Duration) {
 	}
 	e.usedAt = now
 	s.age(e, now)
-	for s.bytes+e.cost() > limit && s.evict() {
+	for s.bytes+e.cost() > limit {
+		if !s.evict() {
+			break
+		}
 	}
 	s.index.add(e)
 	s.link(e)

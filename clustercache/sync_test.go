@@ -109,7 +109,8 @@ func TestADyingSenderRestartsTheSession(t *testing.T) {
 
 func TestNoStandbyMeansNothingToFetch(t *testing.T) {
 	m := joining(t, false)
-	for m.nodes[0].env.store.evict() {
+	for range 100 {
+		require.True(t, m.nodes[0].env.store.evict())
 	}
 	assert.Equal(t, "1:syncRequest*", m.session(1))
 }

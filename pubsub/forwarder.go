@@ -73,9 +73,9 @@ func (f *forwarder) spread(p *post) {
 	if p.realTime {
 		rooms = f.leases.use(p.flow)
 	}
-	room := func(copy int) *psmw.Reservation {
-		if copy < len(rooms) {
-			return rooms[copy]
+	room := func(nth int) *psmw.Reservation {
+		if nth < len(rooms) {
+			return rooms[nth]
 		}
 		return nil
 	}

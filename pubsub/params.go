@@ -19,8 +19,10 @@ const (
 	MaxMessage = 64 << 10
 	// MaxStreamMessage is the largest message of a real-time stream, in bytes.
 	MaxStreamMessage = pieceSize
-	// MinPeriod and MaxPeriod bound the period of a real-time stream.
-	MinPeriod, MaxPeriod = time.Millisecond, time.Minute
+	// MinPeriod is the shortest period of a real-time stream.
+	MinPeriod = time.Millisecond
+	// MaxPeriod is the longest.
+	MaxPeriod = time.Minute
 
 	pieceSize           = 768              // of a message; the rest of a packet holds its tree
 	maxAge              = 30 * time.Second // of a post on its way
