@@ -286,7 +286,7 @@ func TestUsersNeitherSeeNorEvictTheLines(t *testing.T) {
 	}
 	require.NotZero(t, m.Counters()["cache.evictions"])
 	m.Stack(2).Cache.List("", func(entries []clustercache.Entry, err error) {
-		assert.NoError(t, err)
+		require.NoError(t, err)
 		for _, e := range entries {
 			require.Equal(t, 500, e.Size, "%q", e.Key)
 		}
