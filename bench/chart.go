@@ -64,7 +64,7 @@ func (s *sheet) plot(c chart) {
 		p.Add(marks)
 		p.Legend.Add(one.name, marks)
 	}
-	c.x.apply(&p.X, 0.03)
+	c.x.apply(&p.X, 0.06)
 	c.y.apply(&p.Y, 0.3) // with room for the legend
 
 	writer, err := p.WriterTo(18*vg.Centimeter, 10*vg.Centimeter, "svg")
