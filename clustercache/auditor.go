@@ -45,6 +45,7 @@ type dispute struct {
 	difference uint32
 	tried      int // repairs of this very difference
 	triedAt    time.Duration
+	futile     bool // a full store is at rest, and has been repaired since
 	lasted     bool // it was the same at the last audit
 	pause      time.Duration
 	notBefore  time.Duration
@@ -186,22 +187,25 @@ func (a *auditor) repairing(cluster psmw.ID) { a.disputes[cluster] = &dispute{tr
 // One difference alone may be a write in flight.
 func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	difference := ours.digest ^ theirs.digest
+	full, steady := ours.full || theirs.full, ours.steady && theirs.steady
+	d := a.disputes[with]
 	if difference == 0 {
-		delete(a.disputes, with)
+		// Agreeing with one replica does not end a difference with a full one.
+		if d != nil && (!d.futile || !steady) {
+			delete(a.disputes, with)
+		}
 		return false
 	}
-	d := a.disputes[with]
 	if d == nil {
 		d = &dispute{triedAt: -auditLag}
 		a.disputes[with] = d
 	} else if d.audit == ours.audit {
 		return false
 	}
-	full, steady := ours.full || theirs.full, ours.steady && theirs.steady
 	lasting := difference == d.difference || full && steady // which full replica is compared varies
 	switch {
 	case !lasting:
-		d.tried = 0
+		d.tried, d.futile = 0, false
 		d.pause = min(d.pause, fullPause)
 		d.notBefore = min(d.notBefore, a.now()+d.pause)
 	case !d.lasted && !full:
@@ -219,6 +223,7 @@ func (a *auditor) disputed(with psmw.ID, ours, theirs sample) bool {
 	}
 	if d.tried++; d.tried > 4 || full && lasting { // repair cannot end it
 		limit, d.pause = time.Hour, max(2*d.pause, 5*fullPause)
+		d.futile = full
 	}
 	d.triedAt, d.notBefore = a.now(), a.now()+d.pause
 	d.pause = min(max(2*d.pause, auditEvery/2), limit)
