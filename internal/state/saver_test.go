@@ -140,6 +140,7 @@ func TestAgeingByTheMeshsTimeIsSaved(t *testing.T) {
 		require.NoError(t, n.write(r))
 		r.TTL, r.Keep = time.Minute, time.Minute
 		n.hear(r)
+		synctest.Wait() // for the save that the write has set off
 		n.loop.Do(func() { n.lead = (59 * time.Minute).Microseconds() })
 		pass(reviewInterval)
 		n.crash()
