@@ -115,11 +115,15 @@ func (a *auditor) heardBucket(from psmw.ID, it noteItem) {
 		return
 	}
 	ref := &a.buckets[bucket]
-	if ref.audit != a.audit || ref.version != it.version || ref.from == 0 {
+	known := ref.from != 0 && ref.version == it.version
+	// Quiet clients report on every other audit. A steady sample stands for the one before too.
+	sameTime := ref.audit == a.audit || ref.audit == a.audit-1 && it.sample.steady
+	if known && sameTime && from != ref.from && a.disputed(from, it.sample, ref.sample) {
+		a.send(within(a.self).towards(from), psmw.Prompt, &compare{cluster: a.self, node: ref.from})
+	}
+	if !known || ref.audit != a.audit {
 		ref.sample, ref.from, ref.version = it.sample, from, it.version
 		a.publish(false)
-	} else if from != ref.from && a.disputed(from, ref.sample, it.sample) {
-		a.send(within(a.self).towards(from), psmw.Prompt, &compare{cluster: a.self, node: ref.from})
 	}
 }
 
