@@ -60,7 +60,7 @@ var bugs = []bug{
 	},
 	{
 		"a store makes room only once a second", "store.go",
-		"s.bytes+e.cost() > limit && s.evict()", "limit < 0", campaign.Bounds,
+		"for s.bytes+e.cost() > limit {", "for limit < 0 {", campaign.Bounds,
 	},
 	{
 		"repair leaves delete markers out", "entry.go",
