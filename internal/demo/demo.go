@@ -28,7 +28,7 @@ type demo struct {
 // Run tells the demo's story on out. With keep it then serves until ctx ends.
 func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 	fmt.Fprintf(out, "Starting %d nodes, in %d rows of %d. They exchange sealed UDP on loopback,\n", size, rows, columns)
-	fmt.Fprintf(out, "and each hears only the nodes up to %d columns away.\n", reach)
+	fmt.Fprintln(out, "and each hears only its own column and the two beside it.")
 	network, err := startNetwork()
 	if err != nil {
 		return err

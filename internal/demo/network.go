@@ -9,12 +9,12 @@ import (
 	"github.com/cellcache/cellcache/radio"
 )
 
-// The nodes stand in a grid, numbered down its columns. Each hears those at most
-// reach columns away, so the network stays connected when any one of them dies.
+// The nodes stand in a grid, numbered down its columns. Each hears its own column
+// and the next ones, so the network stays connected when any one of them dies.
 const (
 	columns = 10
 	rows    = 2
-	reach   = 2
+	reach   = 1
 	size    = columns * rows
 
 	left, right = 0, size - 1
