@@ -46,8 +46,13 @@ func (c *configurator) clustersChanged() {
 		c.planner.stop()
 		c.planner = nil
 	}
-	_, lost := c.layout.settle(c.store.occupied(c.layout.owned), c.now())
+	_, lost := c.settle()
 	c.handOver.lost(lost)
+}
+
+// settle recomputes what this node owns, and returns the difference.
+func (c *configurator) settle() (gained, lost residues) {
+	return c.layout.settle(c.store.occupied(c.layout.owned), c.now())
 }
 
 // follow brings the view of one cluster up to date. v is nil if we have just joined.
@@ -92,7 +97,7 @@ func (c *configurator) install(v *view, m *planPush) {
 	joined, had := !v.planned(), v.owned
 	v.plan, v.version, v.bucket, v.owned = m.plan, m.version, bucket, m.plan.Set(bucket)
 	c.log.Debug("new plan", "head", v.Head, "buckets", len(m.plan.Owners), "bucket", bucket)
-	gained, lost := c.layout.settle(c.store.occupied(c.layout.owned), c.now())
+	gained, lost := c.settle()
 
 	// What we owned in another cluster needs only a comparison, unless we have nothing of it.
 	kept := v.owned.Minus(had).Minus(gained)
