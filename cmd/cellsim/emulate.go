@@ -96,7 +96,7 @@ func findDaemon(given string) (string, error) {
 			return path, nil
 		}
 	}
-	return "", errors.New("cellcache is neither beside cellsim nor on the PATH: build it with `go build -o cellcache ./cmd/node`, and give --cellcache ./cellcache")
+	return "", errors.New("cellcache is neither beside cellsim nor on the PATH: build it with `go build ./cmd/cellcache`, and give --cellcache ./cellcache")
 }
 
 func (f *emulateFlags) print(out io.Writer, nodes []emulate.Node) error {

@@ -27,12 +27,12 @@ var layers = [][]string{
 	{"internal/daemon", "internal/sim"},
 	{"sim", "ns3bridge"},
 	{testKit},
-	{"cmd/node", "cmd/cellsim", "examples", "packaging", "tests"},
+	{"cmd/cellcache", "cmd/node", "cmd/cellsim", "examples", "packaging", "tests"},
 }
 
 // The two programs share only what lies below both.
 var (
-	daemonSide    = []string{"internal/daemon", "cmd/node"}
+	daemonSide    = []string{"internal/daemon", "cmd/cellcache", "cmd/node"}
 	simulatorSide = []string{"internal/sim", "sim", "ns3bridge", "cmd/cellsim"}
 )
 

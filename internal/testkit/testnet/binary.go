@@ -45,7 +45,7 @@ var build = sync.OnceValues(func() (string, error) {
 		return "", err
 	}
 	path := filepath.Join(dir, "cellcache")
-	cmd := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, "./cmd/node")
+	cmd := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, "./cmd/cellcache")
 	cmd.Dir, cmd.Env = testenv.Repo(), append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building cellcache: %w\n%s", err, out)

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -27,7 +27,7 @@ const asProgram = "CELLCACHE_TEST_AS_PROGRAM"
 // The tests run their own binary as the program.
 func TestMain(m *testing.M) {
 	if os.Getenv(asProgram) != "" {
-		main()
+		Main("")
 	}
 	os.Exit(m.Run())
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -8,11 +8,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// version is set by the linker in a release.
-var version string
-
-func buildVersion() string {
-	name := version
+func buildVersion(name string) string {
 	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
 		name = info.Main.Version
 	}
@@ -25,7 +21,7 @@ func versionCommand() *cobra.Command {
 		Short: "Print the version",
 		Args:  arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, err := fmt.Fprintln(cmd.OutOrStdout(), "cellcache version", buildVersion())
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "cellcache version", cmd.Root().Version)
 			return err
 		},
 	}
