@@ -94,7 +94,7 @@ func (c *client) run(args [][]byte) error {
 	case !cmd.accepts(len(args)):
 		return fmt.Errorf("wrong number of arguments for '%s' command", cmd.name)
 	case c.listening() && !cmd.allowedWhileListening():
-		return fmt.Errorf("cannot run '%s' while subscribed: only SUBSCRIBE, UNSUBSCRIBE, PING and QUIT are allowed", cmd.name)
+		return fmt.Errorf("cannot run '%s' while subscribed: only SUBSCRIBE, (P)UNSUBSCRIBE, PING and QUIT are allowed", cmd.name)
 	case c.inMulti && (cmd.kind == read || cmd.kind == write):
 		return errors.New("not run, as it is part of a refused transaction; DISCARD ends that")
 	}

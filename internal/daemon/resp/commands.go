@@ -68,6 +68,7 @@ func init() {
 		{"publish", 3, write, 0, publish},
 		{"subscribe", -2, read, 0, subscribe},
 		{"unsubscribe", -1, session, 0, unsubscribe},
+		{"punsubscribe", -1, session, 0, punsubscribe},
 		{"pubsub", -2, read, 0, pubsubCommand},
 
 		{"auth", -2, entry, 0, authenticate},
@@ -98,10 +99,10 @@ const (
 var refusals = map[string]string{
 	"incr incrby incrbyfloat decr decrby append setrange setnx getset getdel getex " +
 		"mset msetnx rename renamenx watch eval evalsha": notAtomic,
-	"expireat pexpireat":      noDates,
-	"psubscribe punsubscribe": "messages are routed by the exact name of their channel",
-	"persist":                 notForever,
-	"flushdb flushall":        "the cache is shared by the whole mesh; delete keys by name",
+	"expireat pexpireat": noDates,
+	"psubscribe":         "messages are routed by the exact name of their channel",
+	"persist":            notForever,
+	"flushdb flushall":   "the cache is shared by the whole mesh; delete keys by name",
 }
 
 func unsupported(what, why string) error {

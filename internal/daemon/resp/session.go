@@ -16,7 +16,8 @@ func authenticate(c *client, args [][]byte) error {
 		return errSyntax
 	}
 	if len(args) == 1 && !c.tokens.Required() {
-		return errors.New("AUTH <password> called without any password configured: this node has no token")
+		// Up to the colon these are Redis's words, on which ioredis warns and carries on.
+		return errors.New("AUTH <password> called without any password configured for the default user: this node has no token")
 	}
 	if err := c.logIn(args[len(args)-1]); err != nil {
 		return err

@@ -20,7 +20,7 @@ type subscription = *cellcache.Stream[cellcache.Message]
 func (c *client) listening() bool { return len(c.channels) > 0 && c.reply.protocol == 2 }
 
 func (cmd command) allowedWhileListening() bool {
-	return slices.Contains([]string{"subscribe", "unsubscribe", "ping", "quit"}, cmd.name)
+	return slices.Contains([]string{"subscribe", "unsubscribe", "punsubscribe", "ping", "quit"}, cmd.name)
 }
 
 // publish replies with the receivers that this node knows of, which may lag.
@@ -89,6 +89,18 @@ func unsubscribe(c *client, args [][]byte) error {
 			delete(c.channels, string(arg))
 		}
 		c.confirm("unsubscribe", arg)
+	}
+	return nil
+}
+
+// punsubscribe answers as Redis does to a client that has no patterns. redis-rs
+// sends it whenever it leaves pub/sub, and waits for the confirmation.
+func punsubscribe(c *client, patterns [][]byte) error {
+	if len(patterns) == 0 {
+		c.confirm("punsubscribe", nil)
+	}
+	for _, pattern := range patterns {
+		c.confirm("punsubscribe", pattern)
 	}
 	return nil
 }

@@ -73,6 +73,30 @@ func TestSubscriberOnTheWire(t *testing.T) {
 	require.Equal(t, "+PONG", w.ask("PING"))
 }
 
+// redis-rs sends both commands at once, and reads until each is confirmed and
+// no subscription is left.
+func TestLeavingPubSubAsRedisRsDoes(t *testing.T) {
+	w := serveAlone(t, "").dial()
+	expect := func(command, want string) {
+		t.Helper()
+		got := w.ask(command)
+		for range strings.Count(want, " ") {
+			got += " " + w.line()
+		}
+		require.Equal(t, want, got)
+	}
+	expect("SUBSCRIBE a", "*3 $9 subscribe $1 a :1")
+	expect("PUNSUBSCRIBE a* b", "*3 $12 punsubscribe $2 a* :1 *3 $12 punsubscribe $1 b :1")
+	expect("UNSUBSCRIBE\r\nPUNSUBSCRIBE", "*3 $11 unsubscribe $1 a :0 *3 $12 punsubscribe $-1 :0")
+	expect("PING", "+PONG")
+}
+
+func TestAPasswordAtANodeWithNoTokenGetsTheWordsThatIoredisForgives(t *testing.T) {
+	w := serveAlone(t, "").dial()
+	require.Contains(t, w.ask("AUTH secret"), "without any password configured for the default user")
+	require.Equal(t, "+PONG", w.ask("PING"))
+}
+
 func TestSubscriberWhoseTokenIsRevokedIsDropped(t *testing.T) {
 	s := serveAlone(t, token)
 	w := s.dial()
