@@ -70,8 +70,10 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"profile: fast":                   "not one of default, classic",
 		"log-level: loud":                 "not one of debug",
 		"iface=wlan0":                     "line 1: want settings of the form",
-		"iface: a\n---\nopen: true":       "line 3: a second YAML document",
-		"iface: a\n\topen: true":          "line 2: found a tab",
+		"iface: a\n---\nopen: true":       "line 2: a second YAML document",
+		"iface: a\n\topen: true":          "line 2: indented with a tab",
+		"```yaml\niface: a\n```":          "line 1: a Markdown fence",
+		"iface:\u00a0a":                   "line 1: a no-break space follows the colon",
 	} {
 		_, err := load(t, text)
 		assert.ErrorContains(t, err, want, text)

@@ -1,10 +1,8 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"strings"
 
@@ -13,6 +11,7 @@ import (
 
 	"github.com/cellcache/cellcache"
 	"github.com/cellcache/cellcache/internal/base/textfile"
+	"github.com/cellcache/cellcache/internal/base/yamlfile"
 )
 
 // readFile sets flags and rules from a YAML file.
@@ -58,24 +57,14 @@ func apply(text []byte, dir string, flags *pflag.FlagSet, rules *[]cellcache.Rul
 
 // parseMapping returns the keys and values of a document, in turn.
 func parseMapping(text []byte) ([]*yaml.Node, error) {
-	var pairs []*yaml.Node
-	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
-		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-			return pairs, nil
-		} else if err != nil {
-			return nil, fmt.Errorf("not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
-		}
-		switch root := document.Content[0]; {
-		case root.Tag == "!!null":
-		case root.Kind != yaml.MappingNode:
-			return nil, fmt.Errorf("line %d: want settings of the form `name: value`", root.Line)
-		case pairs != nil:
-			return nil, fmt.Errorf("line %d: a second YAML document; remove the --- before it", root.Line)
-		default:
-			pairs = root.Content
-		}
+	root, err := yamlfile.Parse(text)
+	if root == nil {
+		return nil, err
 	}
+	if root.Kind != yaml.MappingNode {
+		return nil, fmt.Errorf("line %d: want settings of the form `name: value`", root.Line)
+	}
+	return root.Content, nil
 }
 
 func set(f *pflag.Flag, node *yaml.Node, dir string) error {
@@ -88,7 +77,7 @@ func set(f *pflag.Flag, node *yaml.Node, dir string) error {
 		switch {
 		case item.Kind != yaml.ScalarNode:
 			return errors.New("want a plain value")
-		case item.Tag == "!!null":
+		case yamlfile.IsNull(item):
 			return errors.New("has no value")
 		}
 		text := strings.TrimSpace(item.Value)

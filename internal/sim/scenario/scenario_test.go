@@ -88,7 +88,7 @@ func TestErrorsNameCauseAndLine(t *testing.T) {
 		`line 16: faults: cut wants the two nodes of a link`: {"do: kill", "do: cut"},
 		`line 17: faults: heal takes no "loss"`:              {"do: heal", "do: heal, loss: 0"},
 		`line 17: faults.do: want one of kill,`:              {"do: heal", "do: mend"},
-		`line 12: a second document begins`:                  {"memory", "---\nmemory"},
+		`line 12: a second YAML document`:                    {"memory", "---\nmemory"},
 		`not valid YAML: line`:                               {"10s}", "10s"},
 		`the scenario is empty`:                              {full, "# nothing"},
 		`there is no topology`:                               {"topology: grid:3x3", ""},

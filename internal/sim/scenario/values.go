@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/cellcache/cellcache/internal/base/yamlfile"
 )
 
 // scalar takes a single value as text, so that quoting never changes its meaning.
@@ -19,7 +21,7 @@ func scalar(store func(string) error) setter {
 		switch {
 		case n.Kind != yaml.ScalarNode:
 			return errors.New("want a single value")
-		case value == "" || isNull(n):
+		case value == "" || yamlfile.IsNull(n):
 			return errors.New("the value is missing")
 		}
 		return store(value)

@@ -1,15 +1,15 @@
 package scenario
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/cellcache/cellcache/internal/base/yamlfile"
 )
 
 // A setter checks a piece of YAML and stores it.
@@ -55,48 +55,17 @@ func set(store setter, key string, node *yaml.Node) error {
 
 // parseYAML returns the root of the only document in text.
 func parseYAML(text []byte) (*yaml.Node, error) {
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	var root *yaml.Node
-	for {
-		var doc yaml.Node
-		switch err := decoder.Decode(&doc); {
-		case errors.Is(err, io.EOF) && root == nil:
-			return nil, errors.New("the scenario is empty")
-		case errors.Is(err, io.EOF):
-			return root, nil
-		case err != nil:
-			return nil, syntaxError(text, err)
-		case isNull(doc.Content[0]):
-		case root != nil:
-			return nil, fmt.Errorf("line %d: a second document begins; a file holds one scenario", doc.Line)
-		default:
-			root = doc.Content[0]
-		}
+	root, err := yamlfile.Parse(text)
+	if root == nil && err == nil {
+		err = errors.New("the scenario is empty")
 	}
+	return root, err
 }
-
-// syntaxError names the slips of typing and pasting, of which the parser's
-// message says nothing.
-func syntaxError(text []byte, err error) error {
-	for i, line := range strings.Split(string(text), "\n") {
-		switch {
-		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
-			return fmt.Errorf("line %d: indented with a tab; YAML wants spaces", i+1)
-		case strings.Contains(line, ":\u00a0"):
-			return fmt.Errorf("line %d: a no-break space follows the colon; YAML wants a plain one", i+1)
-		case strings.HasPrefix(line, "```"):
-			return fmt.Errorf("line %d: a Markdown fence is no part of YAML; remove it", i+1)
-		}
-	}
-	return fmt.Errorf("not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
-}
-
-func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
 
 func mapping(known fields) setter {
 	return func(n *yaml.Node) error {
 		names := strings.Join(slices.Sorted(maps.Keys(known)), ", ")
-		if n.Kind != yaml.MappingNode && !isNull(n) {
+		if n.Kind != yaml.MappingNode && !yamlfile.IsNull(n) {
 			return fmt.Errorf("want keys and values; the keys are %s", names)
 		}
 		seen := map[string]bool{}
@@ -121,7 +90,7 @@ func mapping(known fields) setter {
 func list[S ~[]T, T int64 | float64 | string | Fault](p *S, element func(*T) setter) setter {
 	return func(n *yaml.Node) error {
 		items := n.Content
-		if n.Kind != yaml.SequenceNode && !isNull(n) {
+		if n.Kind != yaml.SequenceNode && !yamlfile.IsNull(n) {
 			items = []*yaml.Node{n}
 		}
 		*p = make(S, len(items))
