@@ -32,7 +32,7 @@ func (n *Node) Serve(service string, handle func(req Request, within time.Durati
 	switch {
 	case handlers[id] != nil:
 		return nil, fmt.Errorf("%w: this node provides %q already", ErrBadName, service)
-	case len(handlers) >= maxServices:
+	case len(handlers) >= maxServices+n.directs:
 		return nil, fmt.Errorf("%w: this node provides %d services already", ErrBusy, maxServices)
 	}
 	handlers[id] = handle
@@ -67,7 +67,7 @@ func (n *Node) CallWithin(service string, body []byte, within time.Duration, don
 	if len(body) > MaxBody {
 		return n.caller.fail(done, fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(body), MaxBody))
 	}
-	return n.caller.call(serviceName(service), body, within, done)
+	return n.caller.call(serviceName(service), nil, body, within, done)
 }
 
 // WatchProviders calls appeared when a provider of a service is new, has moved,

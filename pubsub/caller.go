@@ -32,6 +32,7 @@ type caller struct {
 type call struct {
 	number   uint32
 	service  name
+	only     *roster // of a direct call, with its one node
 	body     []byte
 	done     func([]byte, error)
 	beganAt  time.Duration
@@ -72,12 +73,12 @@ func (c *call) note(failure error) {
 	}
 }
 
-func (cr *caller) call(service name, body []byte, within time.Duration, done func([]byte, error)) (cancel func()) {
+func (cr *caller) call(service name, only *roster, body []byte, within time.Duration, done func([]byte, error)) (cancel func()) {
 	if len(cr.calls) >= maxCalls || cr.bytes+len(body) > maxCallBytes {
 		return cr.fail(done, fmt.Errorf("%w: %d calls with %d bytes are running", ErrBusy, len(cr.calls), cr.bytes))
 	}
 	cr.number++
-	c := &call{number: cr.number, service: service, body: body, done: done, beganAt: cr.now(), since: cr.now(), deadline: cr.deadlineIn(within)}
+	c := &call{number: cr.number, service: service, only: only, body: body, done: done, beganAt: cr.now(), since: cr.now(), deadline: cr.deadlineIn(within)}
 	c.timer = gea.After(cr.loop, 0, func() { cr.step(c) })
 	if c.deadline != never {
 		c.expiry = gea.After(cr.loop, max(within, 0), func() { cr.expire(c) })
@@ -110,7 +111,7 @@ func (cr *caller) step(c *call) {
 		cr.expire(c)
 	case c.local != nil:
 		cr.finish(c, nil, errNoReply)
-	case cr.provider.handlers[c.service] == nil:
+	case cr.provider.handlers[c.service] == nil, c.only != nil && c.only.find(cr.self) == nil:
 		cr.find(c)
 	case cr.provider.hasRoom(len(c.body)):
 		cr.serveLocally(c)
@@ -149,6 +150,10 @@ func (cr *caller) untried(c *call, r *roster) []*listing {
 
 // find begins an attempt, or waits while there is hope of a provider.
 func (cr *caller) find(c *call) {
+	if c.only != nil {
+		cr.findOnly(c)
+		return
+	}
 	r, now := cr.directory.use(c.service), cr.now()
 	untried := cr.untried(c, r)
 	if l, path := cr.nearest(untried); l != nil && cr.cell.Settled() {
@@ -195,13 +200,13 @@ func (cr *caller) nearest(providers []*listing) (*listing, []psmw.ID) {
 
 // listed reports whether the directory still has the attempt's provider, and does not doubt it.
 func (cr *caller) listed(a *attempt) bool {
-	l := cr.directory.roster(a.call.service).find(a.node)
+	l := cmp.Or(a.call.only, cr.directory.roster(a.call.service)).find(a.node)
 	return l != nil && l.present() && l.boot == a.candidate.boot && !l.doubted
 }
 
 // hasAlternative reports whether the attempt's provider is in doubt, and another is in reach.
 func (cr *caller) hasAlternative(a *attempt) bool {
-	r := cr.directory.roster(a.call.service)
+	r := cmp.Or(a.call.only, cr.directory.roster(a.call.service))
 	if l := r.find(a.node); l == nil || !l.doubted {
 		return false
 	}
@@ -212,7 +217,7 @@ func (cr *caller) hasAlternative(a *attempt) bool {
 
 // reroute follows both ends, and the links between them. It reports whether there is a path.
 func (cr *caller) reroute(a *attempt) bool {
-	r := cr.directory.use(a.call.service)
+	r := cr.roster(a.call)
 	l := r.find(a.node)
 	if l == nil {
 		return false
@@ -227,7 +232,7 @@ func (cr *caller) reroute(a *attempt) bool {
 		}
 		return true
 	}
-	if cr.directory.quiet(r, findFor) {
+	if a.call.only == nil && cr.directory.quiet(r, findFor) {
 		cr.flood(psmw.Control, cr.directory.search(r, []*listing{l}))
 	}
 	return false

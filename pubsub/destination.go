@@ -87,7 +87,7 @@ func (cr *caller) review(d *destination) {
 	if d.failures > 1 && d.silence(now, d.doubtedAt) >= unheardFor {
 		d.doubtedAt = now
 		for _, a := range d.attempts {
-			cr.directory.use(a.call.service).doubt(d.node, now)
+			cr.roster(a.call).doubt(d.node, now)
 		}
 	}
 	if a := d.firstDue(); d.mapChanged && a != nil { // the back-off was from the old path
@@ -202,7 +202,7 @@ func (cr *caller) heard(l *letter) {
 	case verbReturned:
 		cr.returned(a, l)
 	case verbAbsent:
-		cr.directory.use(a.call.service).doubt(a.node, cr.now())
+		cr.roster(a.call).doubt(a.node, cr.now())
 		if !a.repeated { // or an earlier run of the node may have had an earlier copy
 			a.heard, a.loose = false, 0
 		}
@@ -222,7 +222,7 @@ func (cr *caller) heard(l *letter) {
 // answered notes that the provider has the call in hand.
 func (cr *caller) answered(a *attempt) {
 	if !a.heard {
-		cr.directory.use(a.call.service).trust(a.candidate, a.address.path[len(a.address.path)-1])
+		cr.roster(a.call).trust(a.candidate, a.address.path[len(a.address.path)-1])
 	}
 	if !a.heard && !a.repeated {
 		a.to.served(a.to.turnsInUse())

@@ -33,6 +33,7 @@ type name uint64
 
 func topicName(topic string) name     { return name(xxhash.Sum64String("t" + topic)) }
 func serviceName(service string) name { return name(xxhash.Sum64String("s" + service)) }
+func directName(service string) name  { return name(xxhash.Sum64String("d" + service)) }
 
 // The reserved keys are "n{NAME}NODE" for a node that subscribes or provides,
 // and "t{t}HEAD" for a cluster's links. The tag puts what is read together

@@ -47,6 +47,7 @@ type Node struct {
 	inbox     *inbox
 	leases    *leases
 	streams   []*Stream
+	directs   int // services, which take none of the users' room
 }
 
 // New starts the service. It sends nothing until some node uses it.

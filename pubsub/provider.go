@@ -115,7 +115,7 @@ func (p *provider) admit(l *letter) *job {
 		p.turnAway(id, verbUnknown)
 	case l.verb != verbRequest:
 		answer = verbUnknown
-	case l.boot != p.boot:
+	case l.boot != p.boot && l.boot != anyRun:
 		answer = verbAbsent
 	case p.handlers[l.service] == nil:
 		answer = p.turnAway(id, verbAbsent)

@@ -16,6 +16,7 @@ type surveyor struct {
 	atlas       *atlas
 	timer       gea.Timer
 	neededUntil time.Duration
+	wokeAt      time.Duration
 	wait        time.Duration // before the next write
 	wroteAt     time.Duration
 	soon        bool // the timer runs for a difference, and not for a routine look
@@ -34,6 +35,7 @@ func (s *surveyor) need(d time.Duration) {
 	asleep := !s.needed()
 	s.neededUntil = max(s.neededUntil, s.now()+d)
 	if asleep {
+		s.wokeAt = s.now()
 		s.review()
 	}
 }

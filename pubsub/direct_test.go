@@ -1,0 +1,61 @@
+package pubsub_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/pubsub"
+)
+
+// direct has every node answer with its id.
+func (m *mesh) direct() (services []pubsub.Direct) {
+	for i := range m.Len() {
+		services = append(services, m.at(i).Direct("who", func(_ pubsub.Request, _ time.Duration, reply func([]byte)) func() {
+			reply([]byte(m.Stack(i).Cell.ID().String()))
+			return nil
+		}))
+	}
+	return services
+}
+
+func (m *mesh) callDirect(d pubsub.Direct, node psmw.ID) *outcome {
+	o, began := &outcome{}, m.Now()
+	d.Call(node, nil, 0, func(reply []byte, err error) { *o = outcome{reply, err, m.Now() - began, true} })
+	return m.finish(o)
+}
+
+func TestADirectCallReachesTheNamedHeadOrMemberWithNoLineOfItsOwn(t *testing.T) {
+	m := newMesh(t, "line:12", 0, 1)
+	services := m.direct()
+	m.run(time.Minute)
+	require.Zero(t, m.count("lines_written"), "a service that nobody calls costs nothing")
+
+	named := append([]psmw.ID{m.Stack(11).Cell.Clusters()[0].Head}, m.Stack(0).Cell.Clusters()[0].Members...)
+	for _, node := range named {
+		o := m.callDirect(services[0], node)
+		require.NoError(t, o.err)
+		assert.Equal(t, node.String(), string(o.reply))
+	}
+	heads := services[0].Heads()
+	assert.Equal(t, m.Stack(0).Cell.Clusters()[0].Head, heads[0])
+	assert.Contains(t, heads[len(heads)/2:], named[0], "the nearest come first")
+
+	floods := m.count("floods")
+	o := m.callDirect(services[0], 12345)
+	assert.ErrorIs(t, o.err, pubsub.ErrNoProvider)
+	o = m.callDirect(services[0], 12345)
+	assert.Less(t, o.took, 100*time.Millisecond, "no route is waited for once the topology is known")
+	assert.Equal(t, floods, m.count("floods"))
+}
+
+func TestADirectCallIsRefusedByANodeWithoutTheService(t *testing.T) {
+	m := newMesh(t, "cell:3", 0, 1)
+	d := m.at(0).Direct("who", func(pubsub.Request, time.Duration, func([]byte)) func() { panic("the caller has run it") })
+	o := m.callDirect(d, m.Stack(1).Cell.ID())
+	assert.ErrorIs(t, o.err, pubsub.ErrNoProvider)
+	assert.Less(t, o.took, 100*time.Millisecond)
+}
