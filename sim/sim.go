@@ -31,6 +31,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -53,6 +54,9 @@ type Config struct {
 	Loss float64
 	// MaxMemory limits each node's store, in bytes. 0 means 16 MiB.
 	MaxMemory int64
+	// WiredVPN makes wires of a topology file's VPN links, which are otherwise
+	// left out. Its cables are always wires. Loss does not affect a wire.
+	WiredVPN bool
 }
 
 // A Network is simulated nodes and the air between them.
@@ -67,10 +71,18 @@ func New(cfg Config) (*Network, error) {
 	if err := checkLoss(cfg.Loss); err != nil {
 		return nil, err
 	}
-	graph, err := scenario.ReadTopology(cfg.Topology, topology.DefaultRange, cfg.Seed)
+	if cfg.Topology == "" {
+		return nil, errors.New("there is no topology: give line:N, grid:WxH, cell:N, star:N, random:N or a file")
+	}
+	s := scenario.Default()
+	if s.Topology, s.Seed = cfg.Topology, cfg.Seed; cfg.WiredVPN {
+		s.Links.VPN = topology.Wired
+	}
+	stage, err := s.Stage()
 	if err != nil {
 		return nil, err
 	}
+	graph := stage.Graph
 	net, err := simnet.New(simnet.Config{Graph: graph, Seed: cfg.Seed, Stack: stack.Config{MaxMemory: cfg.MaxMemory}})
 	if err != nil {
 		return nil, err

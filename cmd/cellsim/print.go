@@ -54,7 +54,14 @@ func printSweep(w io.Writer, results []*trace.Result, asJSON bool) error {
 func newTable(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
 
 func heading(r *trace.Result) string {
-	return fmt.Sprintf("%s, protocol %s, profile %s, engine %s", r.Topology, r.Protocol, r.Profile, r.Engine)
+	network := r.Topology
+	if r.Links.VPN != "" {
+		network += ", links.vpn " + string(r.Links.VPN)
+	}
+	if r.Links.Cable != "" {
+		network += ", links.cable " + string(r.Links.Cable)
+	}
+	return fmt.Sprintf("%s, protocol %s, profile %s, engine %s", network, r.Protocol, r.Profile, r.Engine)
 }
 
 // decimal keeps five places below 1, so that one failure among the final reads

@@ -13,13 +13,14 @@ const progressEvery = 250 * time.Millisecond
 
 // A progress is one line on a terminal that says how far a run has come.
 type progress struct {
+	out            io.Writer
 	terminal       io.Writer // nil if there is none
 	started, drawn time.Time
 }
 
 func newProgress(w io.Writer) *progress {
 	now := time.Now()
-	p := &progress{started: now, drawn: now}
+	p := &progress{out: w, started: now, drawn: now}
 	if f, ok := w.(*os.File); ok && term.IsTerminal(int(f.Fd())) {
 		p.terminal = w
 	}
@@ -38,6 +39,12 @@ func (p *progress) show(done float64) {
 	}
 	left := time.Duration(float64(time.Since(p.started)) * (1 - done) / done)
 	fmt.Fprintf(p.terminal, "%3.0f%%, about %v left", 100*done, left.Round(time.Second))
+}
+
+// notice prints a line that stays, on a terminal or not.
+func (p *progress) notice(text string) {
+	p.clear()
+	fmt.Fprintln(p.out, "cellsim:", text)
 }
 
 func (p *progress) clear() {

@@ -64,7 +64,7 @@ func (f *runFlags) runOnce(cmd *cobra.Command, s *scenario.Scenario, opts experi
 		return err
 	}
 	bar := newProgress(cmd.ErrOrStderr())
-	opts.Progress = bar.show
+	opts.Progress, opts.Notice = bar.show, bar.notice
 	result, err := experiment.Run(cmd.Context(), s, opts)
 	bar.clear()
 	if err != nil {
@@ -81,7 +81,7 @@ func (f *runFlags) sweep(cmd *cobra.Command, s *scenario.Scenario, opts experime
 		return fmt.Errorf("--%s describes one run: give --seed, not --seeds", files[0].flag)
 	}
 	bar := newProgress(cmd.ErrOrStderr())
-	opts.Progress = bar.show
+	opts.Progress, opts.Notice = bar.show, bar.notice
 	results, err := experiment.Sweep(cmd.Context(), s, f.seeds, opts)
 	bar.clear()
 	if err != nil {

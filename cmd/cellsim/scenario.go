@@ -11,7 +11,7 @@ import (
 
 // shorthands are the flags that stand for one key of a scenario.
 var shorthands = []struct{ flag, key, help string }{
-	{"topology", "topology", "who hears whom: `SPEC` is line:N, grid:WxH, cell:N, star:N, random:N or a JSON file"},
+	{"topology", "topology", "who hears whom: `SPEC` is line:N, grid:WxH, cell:N, star:N, random:N or the file of a map"},
 	{"movement", "movement.file", "ns-2 movement `FILE`, in place of a topology"},
 	{"range", "radio.range", "radio range in `METRES` (default 100)"},
 	{"loss", "radio.loss", "`SHARE` of frames that each receiver loses, from 0 to 1"},
@@ -44,9 +44,11 @@ func loadScenario(cmd *cobra.Command, args []string) (s *scenario.Scenario, err 
 	flags := cmd.Flags()
 	// Either flag replaces whatever placed the file's nodes.
 	if flags.Changed("movement") {
+		power := s.Movement.Power
 		s.Topology, s.Movement = "", scenario.Default().Movement
+		s.Movement.Power = power
 	} else if flags.Changed("topology") {
-		s.Movement.File = ""
+		s.Movement.File, s.Movement.Power = "", scenario.Default().Movement.Power
 	}
 	for _, short := range shorthands {
 		if flag := flags.Lookup(short.flag); flag.Changed {

@@ -41,6 +41,9 @@ func Run(ctx context.Context, s *scenario.Scenario, opts Options) (err error) {
 	if err := check(s, stage); err != nil {
 		return err
 	}
+	for _, note := range stage.Notes {
+		opts.Notice(note)
+	}
 	r, err := newRack(s, stage.Graph, opts)
 	defer func() { err = errors.Join(err, r.dismantle()) }()
 	if err != nil {
@@ -73,6 +76,9 @@ func check(s *scenario.Scenario, stage *scenario.Stage) error {
 	}
 	if stage.Graph.Nodes > maxNodes {
 		return fmt.Errorf("%d nodes are too many to emulate: the limit is %d", stage.Graph.Nodes, maxNodes)
+	}
+	if len(stage.Graph.Wires) > 0 {
+		return errors.New("wires cannot be emulated, as each daemon has only its radio: set links.vpn and links.cable to omit or radio")
 	}
 	for _, e := range stage.Events {
 		if e.Do == scenario.ClockStep {

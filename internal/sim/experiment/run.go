@@ -38,6 +38,8 @@ type Options struct {
 	Events io.Writer
 	// Progress is told the share of the run that is over, the final reads aside.
 	Progress func(done float64)
+	// Notice is told, before the run, what was guessed or left out in reading its files.
+	Notice func(string)
 	// TrafficOnly ends the run before the final reads, so it has no figure of convergence.
 	TrafficOnly bool
 }
@@ -76,7 +78,7 @@ func Run(ctx context.Context, s *scenario.Scenario, opts Options) (result *trace
 
 	result = &trace.Result{
 		Topology: cmp.Or(s.Topology, s.Movement.File), Nodes: r.net.Len(),
-		Protocol: s.Protocol, Profile: s.Profile, Engine: s.Engine, Seed: s.Seed,
+		Protocol: s.Protocol, Profile: s.Profile, Engine: s.Engine, Seed: s.Seed, Links: r.stage.Uses,
 	}
 	r.schedulePreload()
 	r.scheduleMovement()
@@ -128,6 +130,11 @@ func newRun(s *scenario.Scenario, opts Options) (*run, error) {
 	stage, err := s.Stage()
 	if err != nil {
 		return nil, err
+	}
+	if opts.Notice != nil {
+		for _, note := range stage.Notes {
+			opts.Notice(note)
+		}
 	}
 	if err := cmp.Or(checkOrigin(s, stage.Graph.Nodes), checkPreload(s)); err != nil {
 		return nil, err

@@ -16,7 +16,7 @@ import (
 )
 
 // Sweep runs a scenario with its seed and the following ones, on all cores, and
-// returns the results in that order. Of opts it uses Engine, Progress and TrafficOnly.
+// returns the results in that order. Of opts it uses Engine, Notice, Progress and TrafficOnly.
 func Sweep(ctx context.Context, s *scenario.Scenario, seeds int, opts Options) ([]*trace.Result, error) {
 	var mu sync.Mutex
 	shares, results := make([]float64, seeds), make([]*trace.Result, seeds)
@@ -25,6 +25,13 @@ func Sweep(ctx context.Context, s *scenario.Scenario, seeds int, opts Options) (
 	for i := range seeds {
 		seeded, own := *s, Options{Engine: opts.Engine, TrafficOnly: opts.TrafficOnly}
 		seeded.Seed += uint64(i)
+		if i == 0 && opts.Notice != nil { // the others read the same files
+			own.Notice = func(note string) {
+				mu.Lock()
+				defer mu.Unlock()
+				opts.Notice(note)
+			}
+		}
 		if opts.Progress != nil {
 			own.Progress = func(done float64) {
 				mu.Lock()

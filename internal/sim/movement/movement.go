@@ -16,6 +16,7 @@ type Tracks struct {
 	// Switches is in order of time. A node is on until it is switched off.
 	Switches []Switch
 	legs     [][]leg // for each node, in order of time, the first at time 0
+	trips    []trip  // for each node of a file
 }
 
 // A Switch turns a node on or off.

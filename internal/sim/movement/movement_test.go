@@ -21,6 +21,7 @@ $ns_ at 5.0 "$node_(4) setdest 50 30 3"
 $ns_ at 0.0 "$node_(4) setdest 100 0 10" ;# east
 $node_(4) set X_ 0
 $node_(4) set Y_ 0.0; $node_(4) set Z_ 0.0
+set god_ [God instance]
 $god_ set-dist 4 9 1
 $ns_ at 1.5 "$god_ set-dist 4 9 2"
 $ns_ at 0.0 "$node_(9) switch OFF"
@@ -56,11 +57,50 @@ func TestNS2ErrorsNameCauseAndLine(t *testing.T) {
 		`line 2: the y is "NaN"`:               {"30 3", "NaN 3"},
 		`line 2: want set X_`:                  {"30 3", "30"},
 		`line 4: want a node such as`:          {"$node_(4) set X_", "$node_(i) set X_"},
+		`line 1: this is XML; convert`:         {file, "<fcd-export/>"},
 		`no statement about a node`:            {file, "# nothing"},
 	} {
 		_, err := movement.ParseNS2([]byte(strings.NewReplacer(change...).Replace(file)))
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+// sumo is in the form that SUMO's traceExporter.py writes, but for node 3, which never moves.
+const sumo = `$node_(0) set X_ 0.0
+$node_(0) set Y_ 0.0
+$ns_ at 0.0 "$node_(0) setdest 0.0 0.0 0.00"
+$ns_ at 1.0 "$node_(0) setdest 10.0 0.0 10.00"
+$node_(1) set X_ 50.0
+$node_(1) set Y_ 0.0
+$ns_ at 1.0 "$node_(1) setdest 50.0 0.0 0.00"
+$ns_ at 2.0 "$node_(1) setdest 55.0 0.0 5.00"
+$node_(2) set X_ 70.0
+$node_(2) set Y_ 0.0
+$ns_ at 2.0 "$node_(2) setdest 70.0 0.0 0.00"
+$ns_ at 3.0 "$node_(2) setdest 72.0 0.0 2.00"
+$node_(3) set X_ 20.0
+`
+
+func TestVehiclesAreOnOnlyDuringTheirTrips(t *testing.T) {
+	m, err := movement.ParseNS2([]byte(sumo))
+	require.NoError(t, err)
+	assert.Empty(t, m.Switches)
+	assert.Equal(t, 2, m.Waiting())
+	assert.Equal(t, 1, m.SwitchByTrips(), "the trace ends under node 2")
+	assert.Equal(t, []movement.Switch{
+		{At: 0, Node: 1}, {At: 0, Node: 2},
+		{At: time.Second, Node: 1, On: true},
+		{At: 2 * time.Second, Node: 0}, {At: 2 * time.Second, Node: 2, On: true},
+		{At: 3 * time.Second, Node: 1},
+	}, m.Switches)
+}
+
+func TestAFilesOwnSwitchesOverruleTrips(t *testing.T) {
+	m, err := movement.ParseNS2([]byte(file))
+	require.NoError(t, err)
+	assert.Zero(t, m.Waiting())
+	m.SwitchByTrips()
+	assert.Equal(t, []movement.Switch{{At: 0, Node: 1}, {At: 2 * time.Second, Node: 1, On: true}, {At: 15 * time.Second, Node: 0}}, m.Switches)
 }
 
 func TestZurichVehiclesDriveAtRoadSpeedsWhileTheyAreOn(t *testing.T) {
@@ -106,10 +146,17 @@ func TestWaypointKeepsToItsSpeedsAndArea(t *testing.T) {
 
 func FuzzParseNS2(f *testing.F) {
 	f.Add([]byte(file))
+	f.Add([]byte(sumo))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		m, err := movement.ParseNS2(text)
 		if err != nil {
 			return
+		}
+		m.SwitchByTrips()
+		last := time.Duration(0)
+		for _, s := range m.Switches {
+			require.GreaterOrEqual(t, s.At, last)
+			last = s.At
 		}
 		for node := range m.Nodes() {
 			for _, at := range []time.Duration{0, time.Second, time.Hour} {

@@ -1,6 +1,7 @@
 package movement
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -47,13 +48,15 @@ const (
 // ParseNS2 reads an ns-2 movement file from UTF-8 text. Its statements may come
 // in any order, and its nodes need not be numbered without gaps. Height is ignored.
 func ParseNS2(text []byte) (*Tracks, error) {
+	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")) {
+		return nil, errors.New("line 1: this is XML; convert a trace of SUMO with `traceExporter.py --fcd-input FILE --ns2mobility-output FILE`")
+	}
 	var commands []command
 	for i, line := range strings.Split(string(text), "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		for statement := range strings.SplitSeq(line, ";") {
 			words := strings.Fields(strings.Map(unquote, statement))
-			// The program setdest also writes hop counts, for ns-2's "god".
-			if len(words) == 0 || slices.Contains(words, "$god_") {
+			if len(words) == 0 || slices.ContainsFunc(words, namesGod) {
 				continue
 			}
 			c, err := parseCommand(words)
@@ -65,6 +68,16 @@ func ParseNS2(text []byte) (*Tracks, error) {
 	}
 	slices.SortStableFunc(commands, func(a, b command) int { return cmp.Compare(a.at, b.at) })
 	return replay(commands)
+}
+
+// namesGod recognises the statements about ns-2's "god", the table of hop counts
+// that the program setdest also writes.
+func namesGod(word string) bool {
+	switch word {
+	case "$god_", "god_", "$god", "god", "create-god":
+		return true
+	}
+	return false
 }
 
 // unquote blanks the marks that group words in Tcl.
@@ -141,7 +154,7 @@ func replay(commands []command) (*Tracks, error) {
 	if len(index) > topology.MaxNodes {
 		return nil, fmt.Errorf("more than %d nodes", topology.MaxNodes)
 	}
-	m := &Tracks{}
+	m := &Tracks{trips: make([]trip, len(index))}
 	for node, number := range slices.Sorted(maps.Keys(index)) {
 		index[number] = node
 		m.Names = append(m.Names, strconv.Itoa(number))
@@ -165,6 +178,10 @@ func (m *Tracks) apply(node int, c command) {
 	case setZ:
 		return
 	case setDest:
+		if !m.trips[node].moves {
+			m.trips[node] = trip{first: at, moves: true, appears: c.to == here}
+		}
+		m.trips[node].last = at
 		if next = newLeg(at, here, c.to, c.speed); c.speed >= jumpSpeed {
 			next = rest(at, c.to)
 		}

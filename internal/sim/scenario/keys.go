@@ -33,6 +33,7 @@ func (s *Scenario) keys(dir string) setter {
 		"profile":  choice(&s.Profile, "default", "classic"),
 		"protocol": text(&s.Protocol),
 		"engine":   text(&s.Engine),
+		"links":    linkKeys(&s.Links),
 		"radio":    s.Radio.keys(),
 		"ns3":      s.NS3.keys(dir),
 		"movement": s.Movement.keys(dir),
@@ -43,6 +44,13 @@ func (s *Scenario) keys(dir string) setter {
 		"memory":   list(&s.Memory, func(m *int64) setter { return size(m, clustercache.MinMemory, 1<<40) }),
 		"faults":   list(&s.Faults, (*Fault).keys),
 	})
+}
+
+func linkKeys(uses *topology.Uses) setter {
+	use := func(p *topology.Use) setter {
+		return choice(p, string(topology.Omit), string(topology.Wired), string(topology.Radio))
+	}
+	return mapping(fields{"vpn": use(&uses.VPN), "cable": use(&uses.Cable)})
 }
 
 func (r *Radio) keys() setter {
@@ -66,6 +74,7 @@ func (n *NS3) keys(dir string) setter {
 func (m *Movement) keys(dir string) setter {
 	return mapping(fields{
 		"file":  path(&m.File, dir),
+		"power": choice(&m.Power, "always", "trip"),
 		"model": choice(&m.Model, "waypoint"),
 		"speed": span(&m.Speed, func(v *float64) setter { return number(v, 0.01, 1000) }),
 		"pause": duration(&m.Pause, 0, maxTime),

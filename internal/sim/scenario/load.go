@@ -52,6 +52,8 @@ type Stage struct {
 	// Tracks is nil if nothing moves.
 	Tracks *movement.Tracks
 	Events []Event
+	// Reading says how the topology or the movement file was read. Each note names the file.
+	topology.Reading
 }
 
 // Stage reads the files that the scenario names, and checks that all fits together.
@@ -91,12 +93,11 @@ func (s *Scenario) layOut(stage *Stage) (err error) {
 	case m.File != "" && s.Topology != "":
 		return errors.New("there is both a topology and a movement file, which places the nodes itself: keep one")
 	case m.File != "":
-		if stage.Tracks, err = parseFile(m.File, movement.ParseNS2); err == nil {
-			stage.Graph = stage.Tracks.Graph(s.Radio.Range)
-		}
-		return err
+		return s.readMovement(stage)
+	case m.Power == "trip":
+		return errors.New("`movement.power: trip` needs a movement file")
 	}
-	if stage.Graph, err = ReadTopology(s.Topology, s.Radio.Range, s.Seed); err != nil || m.Model == "" {
+	if stage.Graph, stage.Reading, err = s.readTopology(); err != nil || m.Model == "" {
 		return err
 	}
 	if stage.Graph.Range == 0 {
@@ -107,14 +108,44 @@ func (s *Scenario) layOut(stage *Stage) (err error) {
 	return nil
 }
 
-// ReadTopology generates the graph that spec names, or reads it from that file.
+func (s *Scenario) readMovement(stage *Stage) (err error) {
+	if stage.Tracks, err = parseFile(s.Movement.File, movement.ParseNS2); err != nil {
+		return err
+	}
+	stage.Graph = stage.Tracks.Graph(s.Radio.Range)
+	count, note := stage.Tracks.Waiting(), "vehicles have a radio before they depart (%d); movement.power=trip switches it off then, and after they arrive"
+	if s.Movement.Power == "trip" {
+		count, note = stage.Tracks.SwitchByTrips(), "vehicles that are under way when the trace ends stay on (%d)"
+	}
+	if count > 0 {
+		stage.Notes = []string{s.Movement.File + ": " + fmt.Sprintf(note, count)}
+	}
+	return nil
+}
+
+// ReadTopology generates the graph that spec names, or reads it from that file
+// as a scenario does by default.
 func ReadTopology(spec string, reach float64, seed uint64) (*topology.Graph, error) {
-	if topology.IsGenerated(spec) {
-		return topology.Generate(spec, reach, seed)
-	}
-	g, err := parseFile(spec, topology.Parse)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("topology %q is no file, and not line:N, grid:WxH, cell:N, star:N or random:N", spec)
-	}
+	s := Default()
+	s.Topology, s.Radio.Range, s.Seed = spec, reach, seed
+	g, _, err := s.readTopology()
 	return g, err
+}
+
+func (s *Scenario) readTopology() (g *topology.Graph, reading topology.Reading, err error) {
+	if topology.IsGenerated(s.Topology) {
+		g, err = topology.Generate(s.Topology, s.Radio.Range, s.Seed)
+		return g, reading, err
+	}
+	g, err = parseFile(s.Topology, func(text []byte) (g *topology.Graph, err error) {
+		g, reading, err = topology.Parse(text, s.Links)
+		return g, err
+	})
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("topology %q is no file, and not line:N, grid:WxH, cell:N, star:N or random:N", s.Topology)
+	}
+	for i, note := range reading.Notes {
+		reading.Notes[i] = s.Topology + ": " + note
+	}
+	return g, reading, err
 }

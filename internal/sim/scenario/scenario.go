@@ -20,6 +20,8 @@ type Scenario struct {
 	Warmup, Duration, Settle  time.Duration
 	Profile, Protocol, Engine string
 
+	// Links says what becomes of the tunnels and cables in a topology file.
+	Links    topology.Uses
 	Radio    Radio
 	NS3      NS3
 	Movement Movement
@@ -51,7 +53,9 @@ type NS3 struct{ Standard, Propagation, Dir string }
 
 // Movement is by an ns-2 file, by a model, or not at all.
 type Movement struct {
-	File  string
+	File string
+	// Power is "trip" if the file's nodes are on only while they travel, else "always".
+	Power string
 	Model string
 	Speed Span[float64] // in m/s
 	Pause time.Duration
@@ -83,8 +87,9 @@ func Default() *Scenario {
 		Seed:   1,
 		Warmup: 30 * time.Second, Duration: 5 * time.Minute, Settle: time.Minute,
 		Profile: "default", Protocol: "cellcache", Engine: "builtin",
+		Links:    topology.DefaultUses,
 		Radio:    Radio{Range: topology.DefaultRange, BitRate: 6_000_000, AirShare: 1},
-		Movement: Movement{Speed: Span[float64]{1, 2}},
+		Movement: Movement{Power: "always", Speed: Span[float64]{1, 2}},
 		PubSub:   defaultPubSub(),
 		Spatial:  defaultSpatial(),
 		Origin:   defaultOrigin(),

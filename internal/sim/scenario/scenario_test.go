@@ -56,7 +56,7 @@ func TestAFileChangesOnlyWhatItNames(t *testing.T) {
 	want := scenario.Default()
 	want.Title, want.Topology, want.Seed, want.Duration = "Straße", "grid:3x3", 7, 2*time.Minute
 	want.Radio.Loss, want.Radio.BitRate = 0.1, 1_000_000
-	want.Movement = scenario.Movement{Model: "waypoint", Speed: scenario.Span[float64]{Min: 0.5, Max: 1.5}, Pause: 10 * time.Second}
+	want.Movement = scenario.Movement{Power: "always", Model: "waypoint", Speed: scenario.Span[float64]{Min: 0.5, Max: 1.5}, Pause: 10 * time.Second}
 	want.Workload.Distribution, want.Workload.ValueSize = "zipf", scenario.Span[int64]{Min: 8, Max: 2048}
 	want.Memory, want.Faults = []int64{64 << 10, 1e6}, got.Faults
 	assert.Equal(t, want, got)

@@ -14,8 +14,9 @@ type Links struct {
 	engine engine.Engine
 	notify func(topology.Link)
 
-	out  [][]topology.Link // from each node, sorted, faults aside
-	cuts map[[2]int]bool   // from, to
+	out   [][]topology.Link // by radio from each node, sorted, faults aside
+	wires [][]topology.Link // the same by wire
+	cuts  map[[2]int]bool   // from, to
 	// side is the same for nodes that no partition separates.
 	side     []int
 	lastSide int
@@ -31,6 +32,7 @@ func newLinks(g *topology.Graph, notify func(topology.Link)) *Links {
 	l := &Links{
 		notify:    notify,
 		out:       make([][]topology.Link, g.Nodes),
+		wires:     make([][]topology.Link, g.Nodes),
 		cuts:      map[[2]int]bool{},
 		side:      make([]int, g.Nodes),
 		positions: slices.Clone(g.Positions),
@@ -50,6 +52,11 @@ func (l *Links) connect(e engine.Engine, g *topology.Graph) {
 	for _, link := range g.Links {
 		l.SetLink(link.From, link.To, link.Delivery)
 	}
+	for _, wire := range g.Wires {
+		before := l.state(wire.From, wire.To)
+		l.wires[wire.From] = append(l.wires[wire.From], wire)
+		l.publish(before)
+	}
 }
 
 func (l *Links) blocked(from, to int) bool {
@@ -60,30 +67,64 @@ func (l *Links) find(from, to int) (int, bool) {
 	return slices.BinarySearchFunc(l.out[from], to, func(link topology.Link, to int) int { return cmp.Compare(link.To, to) })
 }
 
-// Delivery is that of one direction, or 0 if it is missing or blocked.
-func (l *Links) Delivery(from, to int) float64 {
-	if i, ok := l.find(from, to); ok && !l.blocked(from, to) {
-		return l.out[from][i].Delivery
-	}
-	return 0
+// A state is how well one direction carries frames, with the faults.
+type state struct {
+	from, to  int
+	air, wire float64
 }
 
-// publish passes on a direction's delivery, if it differs from before.
-func (l *Links) publish(from, to int, before float64) {
-	delivery := l.Delivery(from, to)
-	if delivery == before {
+func (l *Links) state(from, to int) state {
+	if l.blocked(from, to) {
+		return state{from: from, to: to}
+	}
+	return state{from, to, topology.Delivery(l.out[from], from, to), topology.Delivery(l.wires[from], from, to)}
+}
+
+func (s state) link() topology.Link {
+	return topology.Link{From: s.from, To: s.to, Delivery: max(s.air, s.wire)}
+}
+
+// states lists each direction that has a radio link or a wire.
+func (l *Links) states() (all []state) {
+	for from, links := range l.out {
+		for _, link := range links {
+			s := state{from: from, to: link.To}
+			if !l.blocked(from, link.To) {
+				s.air, s.wire = link.Delivery, topology.Delivery(l.wires[from], from, link.To)
+			}
+			all = append(all, s)
+		}
+		for _, wire := range l.wires[from] {
+			if _, beside := l.find(from, wire.To); !beside {
+				all = append(all, l.state(from, wire.To))
+			}
+		}
+	}
+	return all
+}
+
+// Delivery is that of one direction, by radio or by wire, whichever is better.
+// It is 0 if the direction is missing or blocked.
+func (l *Links) Delivery(from, to int) float64 { return l.state(from, to).link().Delivery }
+
+// publish passes on how a direction differs from before.
+func (l *Links) publish(before state) {
+	now := l.state(before.from, before.to)
+	if now.air != before.air {
+		l.engine.SetLink(now.from, now.to, now.air)
+	}
+	if now.link() == before.link() {
 		return
 	}
 	l.components = nil
-	l.engine.SetLink(from, to, delivery)
 	if l.notify != nil {
-		l.notify(topology.Link{From: from, To: to, Delivery: delivery})
+		l.notify(now.link())
 	}
 }
 
-// SetLink gives one direction a delivery probability. 0 removes the link.
+// SetLink gives one direction a delivery probability by radio. 0 removes the link.
 func (l *Links) SetLink(from, to int, delivery float64) {
-	before := l.Delivery(from, to)
+	before := l.state(from, to)
 	switch i, exists := l.find(from, to); {
 	case exists && delivery == 0:
 		l.out[from] = slices.Delete(l.out[from], i, i+1)
@@ -92,14 +133,14 @@ func (l *Links) SetLink(from, to int, delivery float64) {
 	case delivery > 0:
 		l.out[from] = slices.Insert(l.out[from], i, topology.Link{From: from, To: to, Delivery: delivery})
 	}
-	l.publish(from, to, before)
+	l.publish(before)
 }
 
 // Block stops frames from one node to another, and leaves the way back.
 func (l *Links) Block(from, to int) {
-	before := l.Delivery(from, to)
+	before := l.state(from, to)
 	l.cuts[[2]int{from, to}] = true
-	l.publish(from, to, before)
+	l.publish(before)
 }
 
 // Cut stops frames between two nodes.
@@ -111,9 +152,9 @@ func (l *Links) Cut(a, b int) {
 // Mend undoes Cut and Block between two nodes.
 func (l *Links) Mend(a, b int) {
 	for _, way := range [][2]int{{a, b}, {b, a}} {
-		before := l.Delivery(way[0], way[1])
+		before := l.state(way[0], way[1])
 		delete(l.cuts, way)
-		l.publish(way[0], way[1], before)
+		l.publish(before)
 	}
 }
 
@@ -142,13 +183,10 @@ func (l *Links) Heal() {
 
 // changeFaults makes a change that may block or free any link.
 func (l *Links) changeFaults(change func()) {
-	all := slices.Concat(l.out...)
-	for i, link := range all {
-		all[i].Delivery = l.Delivery(link.From, link.To)
-	}
+	all := l.states()
 	change()
-	for _, link := range all {
-		l.publish(link.From, link.To, link.Delivery)
+	for _, before := range all {
+		l.publish(before)
 	}
 }
 

@@ -63,6 +63,7 @@ type Network struct {
 	world    *gea.World
 	loop     *gea.Virtual
 	air      engine.Engine
+	wiring   *wiring // nil without wires
 	machines []machine
 	numbers  map[psmw.ID]int
 	retired  map[string]uint64 // the counters of nodes that were killed
@@ -100,6 +101,7 @@ func New(cfg Config) (*Network, error) {
 		return nil, err
 	}
 	n.connect(n.air, cfg.Graph)
+	n.wiring = newWiring(n)
 	for node := range n.machines {
 		n.Restart(node)
 	}
@@ -177,7 +179,7 @@ func (n *Network) Restart(node int) {
 	n.Kill(node)
 	m := &n.machines[node]
 	m.loop = n.world.NewLoop(Epoch.Add(n.Now()).Add(m.skew))
-	r := n.air.Attach(node, m.loop)
+	r := n.wiring.attach(node, m.loop, n.air.Attach(node, m.loop))
 	if n.cfg.Wrap != nil {
 		r = n.cfg.Wrap(node, m.loop, r)
 	}
@@ -206,7 +208,7 @@ func (n *Network) StepClock(node int, d time.Duration) {
 	n.machines[node].loop.StepWall(d)
 }
 
-// SetLoss sets the loss that comes on top of every link's own.
+// SetLoss sets the loss that comes on top of every radio link's own.
 func (n *Network) SetLoss(loss engine.Loss) { n.air.SetLoss(loss) }
 
 // Components labels each node with the lowest node that two-way links and
@@ -218,15 +220,17 @@ func (n *Network) Components() []int {
 	return n.components
 }
 
-// Graph returns the links that now carry frames between running nodes.
+// Graph returns the links that now carry frames between running nodes. Wires
+// are among its Links.
 func (n *Network) Graph() *topology.Graph {
 	g := &topology.Graph{Nodes: n.Len()}
-	for _, links := range n.out {
-		for _, l := range links {
-			if n.Up(l.From) && n.Up(l.To) && !n.blocked(l.From, l.To) {
-				g.Links = append(g.Links, l)
-			}
+	for _, s := range n.states() {
+		if l := s.link(); l.Delivery > 0 && n.Up(l.From) && n.Up(l.To) {
+			g.Links = append(g.Links, l)
 		}
+	}
+	if n.wiring != nil {
+		topology.SortLinks(g.Links)
 	}
 	return g
 }
@@ -237,6 +241,7 @@ func (n *Network) Counters() map[string]uint64 {
 	for name, count := range n.air.Counters() {
 		sum["air."+name] = count
 	}
+	n.wiring.addCounters(sum)
 	for _, m := range n.machines {
 		if m.node != nil {
 			m.node.AddCounters(sum)

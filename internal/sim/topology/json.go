@@ -5,142 +5,177 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"strconv"
+	"io"
 	"strings"
 )
 
-// A document is a topology file as it is written, with the line of each entry.
-type document struct {
-	kind, metric scalar
-	nodes        []entry[fileNode]
-	links        []entry[fileLink]
-	hasLinks     bool
+// A value is a piece of valid JSON that knows its line. The zero value is one
+// that the file lacks.
+type value struct {
+	name string // of the member or column, for errors
+	line int
+	raw  []byte
 }
 
-type entry[T fileNode | fileLink] struct {
-	line  int
-	value T
+// An object is the members of a JSON object, in their order.
+type object struct {
+	line    int
+	members []value
 }
 
-type fileNode struct{ ID, X, Y scalar }
-
-type fileLink struct {
-	Source, Target, Cost scalar
-	SourceTQ             scalar `json:"source_tq"`
-	TargetTQ             scalar `json:"target_tq"`
-	Properties           struct {
-		// OLSR's: how well source hears target, and how well target hears source.
-		LQ  scalar `json:"link_quality"`
-		NLQ scalar `json:"neighbor_link_quality"`
+// decode returns the JSON values that follow each other in text.
+func decode(text []byte) ([]value, error) {
+	var values []value
+	for c := newCursor(value{line: 1, raw: text}); ; {
+		v, err := c.next("")
+		switch {
+		case errors.Is(err, io.EOF):
+			return values, nil
+		case err != nil:
+			return nil, syntaxError(text[c.InputOffset():], c.lineAt(int(c.InputOffset())))
+		}
+		values = append(values, v)
 	}
 }
 
-// A scalar is a JSON string or number as text, so that 7 and "7" are the same.
-// It is empty for null.
-type scalar string
-
-func (s *scalar) UnmarshalJSON(data []byte) error {
-	var text string
-	if json.Unmarshal(data, &text) == nil {
-		*s = scalar(strings.TrimSpace(text))
-		return nil
+// syntaxError describes the fault in text, which begins on the given line.
+func syntaxError(text []byte, line int) error {
+	err := json.Unmarshal(text, new(json.RawMessage))
+	at := 0
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		at = max(int(syntax.Offset)-1, 0)
 	}
-	if _, err := strconv.ParseFloat(string(data), 64); err != nil {
-		return fmt.Errorf("want a string or a number, not %.40s", data)
+	line += bytes.Count(text[:at], []byte("\n"))
+	for _, slip := range []struct{ start, cause string }{
+		{"```", "a Markdown fence is no part of it; remove it"},
+		{"\u00a0", "a no-break space stands for a plain one"},
+		{"<", "this is HTML or XML, perhaps the page around a map"},
+		{"HTTP/", "an HTTP header is no part of it; remove it"},
+		{"NaN", "it has no NaN; write null"},
+		{"Infinity", "it has no Infinity; leave the link out"},
+	} {
+		if bytes.HasPrefix(text[at:], []byte(slip.start)) {
+			err = errors.New(slip.cause)
+		}
 	}
-	if whole, fraction, _ := bytes.Cut(data, []byte(".")); len(bytes.Trim(fraction, "0")) == 0 {
-		data = whole
-	}
-	*s = scalar(data)
-	return nil
+	return fmt.Errorf("line %d: not valid JSON: %w", line, err)
 }
 
-// number parses the field called name, which must lie between low and high.
-func (s scalar) number(name string, low, high float64) (float64, error) {
-	v, err := strconv.ParseFloat(string(s), 64)
-	if err != nil || math.IsNaN(v) || v < low || v > high {
-		return 0, fmt.Errorf("%s is %q, want a number from %g to %g", name, s, low, high)
-	}
-	return v, nil
-}
-
-// A reader is a JSON decoder that knows its line.
-type reader struct {
+// A cursor is a JSON decoder that knows its line.
+type cursor struct {
 	*json.Decoder
 	text    []byte
 	counted int // bytes of text that line accounts for
 	line    int
 }
 
-func decode(text []byte) (*document, error) {
-	var syntax *json.SyntaxError
-	if err := json.Unmarshal(text, new(json.RawMessage)); errors.As(err, &syntax) {
-		line := 1 + bytes.Count(text[:max(syntax.Offset-1, 0)], []byte("\n"))
-		return nil, fmt.Errorf("line %d: not valid JSON: %w", line, err)
-	}
-	r := &reader{Decoder: json.NewDecoder(bytes.NewReader(text)), text: text, line: 1}
-	doc, err := r.document()
-	if err != nil {
-		return nil, fmt.Errorf("line %d: %w", r.line, err)
-	}
-	return doc, nil
+func newCursor(v value) *cursor {
+	return &cursor{Decoder: json.NewDecoder(bytes.NewReader(v.raw)), text: v.raw, line: v.line}
 }
 
-// locate moves line to where the next value begins.
-func (r *reader) locate() {
-	start := len(r.text) - len(bytes.TrimLeft(r.text[r.InputOffset():], " \t\r\n,:"))
-	r.line += bytes.Count(r.text[r.counted:start], []byte("\n"))
-	r.counted = start
+// lineAt is the line of an offset, which must not lie before the last one.
+func (c *cursor) lineAt(offset int) int {
+	c.line += bytes.Count(c.text[c.counted:offset], []byte("\n"))
+	c.counted = offset
+	return c.line
 }
 
-func (r *reader) document() (*document, error) {
-	if open, _ := r.Token(); open != json.Delim('{') {
-		return nil, errors.New(`want an object with "nodes" and "links"`)
+func (c *cursor) next(name string) (value, error) {
+	var raw json.RawMessage
+	if err := c.Decode(&raw); err != nil {
+		return value{}, err
 	}
-	doc := &document{}
-	for r.More() {
-		token, err := r.Token()
-		if err != nil {
-			return nil, err
-		}
-		r.locate()
-		key, _ := token.(string)
-		switch strings.ToLower(key) {
-		case "type":
-			err = r.Decode(&doc.kind)
-		case "metric":
-			err = r.Decode(&doc.metric)
-		case "nodes":
-			err = readList(r, &doc.nodes)
-		case "links":
-			doc.hasLinks = true
-			err = readList(r, &doc.links)
-		default:
-			err = r.Decode(new(json.RawMessage))
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", key, err)
-		}
-	}
-	return doc, nil
+	end := int(c.InputOffset())
+	start := end - len(raw)
+	return value{name, c.lineAt(start), c.text[start:end]}, nil
 }
 
-func readList[T fileNode | fileLink](r *reader, list *[]entry[T]) error {
-	if open, _ := r.Token(); open != json.Delim('[') {
-		return errors.New("want a list")
+func (v value) missing() bool { return len(v.raw) == 0 || string(v.raw) == "null" }
+
+func (v value) isObject() bool { return bytes.HasPrefix(v.raw, []byte("{")) }
+
+func (v value) isList() bool { return bytes.HasPrefix(v.raw, []byte("[")) }
+
+// children returns the members of an object or the items of a list, which
+// inherit its name. Any other value has none.
+func (v value) children() (all []value) {
+	if !v.isObject() && !v.isList() {
+		return nil
 	}
-	for r.More() {
-		r.locate()
-		e := entry[T]{line: r.line}
-		var mistyped *json.UnmarshalTypeError
-		if err := r.Decode(&e.value); errors.As(err, &mistyped) {
-			return fmt.Errorf("want an object, not this %s", mistyped.Value)
-		} else if err != nil {
-			return err
+	// The text has been checked, so the decoder does not fail.
+	c := newCursor(v)
+	for _, _ = c.Token(); c.More(); {
+		name := v.name
+		if v.isObject() {
+			key, _ := c.Token()
+			name, _ = key.(string)
 		}
-		*list = append(*list, e)
+		child, _ := c.next(name)
+		all = append(all, child)
 	}
-	_, err := r.Token()
-	return err
+	return all
+}
+
+// object has no members if the value is of another kind.
+func (v value) object() object {
+	if !v.isObject() {
+		return object{line: v.line}
+	}
+	return object{v.line, v.children()}
+}
+
+// String is the value as text, so that 7, 7.0 and "7" are the same. It is
+// empty if the value is missing.
+func (v value) String() string {
+	switch {
+	case v.missing():
+		return ""
+	case v.raw[0] == '"':
+		var text string
+		_ = json.Unmarshal(v.raw, &text)
+		return strings.TrimSpace(text)
+	}
+	if whole, fraction, _ := bytes.Cut(v.raw, []byte(".")); len(bytes.Trim(fraction, "0")) == 0 {
+		return string(whole)
+	}
+	return string(v.raw)
+}
+
+// given reports whether the value is neither missing nor empty text.
+func (v value) given() bool { return v.String() != "" }
+
+// is compares the value with a word, in any case.
+func (v value) is(word string) bool { return strings.EqualFold(v.String(), word) }
+
+// get returns the member with the first of the names that is given. Case does
+// not matter, and of two members of one name the later counts.
+func (o object) get(names ...string) value {
+	for _, name := range names {
+		found := value{}
+		for _, m := range o.members {
+			if strings.EqualFold(m.name, name) {
+				found = m
+			}
+		}
+		if found.isList() || found.isObject() || found.given() {
+			return found
+		}
+	}
+	return value{name: names[0], line: o.line}
+}
+
+// has reports whether there is a member of that name, even a null one.
+func (o object) has(name string) bool {
+	for _, m := range o.members {
+		if strings.EqualFold(m.name, name) {
+			return true
+		}
+	}
+	return false
+}
+
+// word makes a value of a word in a text format.
+func word(name string, line int, text string) value {
+	raw, _ := json.Marshal(text) // a string always encodes
+	return value{name, line, raw}
 }

@@ -35,8 +35,10 @@ type Link struct {
 // A Graph is a network of the nodes 0 to Nodes-1.
 type Graph struct {
 	Nodes int
-	// Links is sorted by From and then To, and holds each direction once.
+	// Links are the radio links, sorted by From and then To, each direction once.
 	Links []Link
+	// Wires are the cables and tunnels, likewise. One may run beside a radio link.
+	Wires []Link
 	// Names are the ids that a file gave the nodes, or nil.
 	Names []string
 	// Positions is nil if the nodes have none.
@@ -57,7 +59,7 @@ func (g *Graph) Name(node int) string {
 // MeanDegree is the mean number of nodes that hear a node.
 func (g *Graph) MeanDegree() float64 { return float64(len(g.Links)) / float64(g.Nodes) }
 
-// Components labels each node with the lowest node that two-way links join it to.
+// Components labels each node with the lowest node that two-way links and wires join it to.
 func (g *Graph) Components() []int {
 	label := make([]int, g.Nodes)
 	for i := range label {
@@ -70,7 +72,7 @@ func (g *Graph) Components() []int {
 		}
 		return i
 	}
-	for _, l := range g.Links {
+	for _, l := range slices.Concat(g.Links, g.Wires) {
 		if l.From < l.To && g.Delivery(l.To, l.From) > 0 {
 			a, b := root(l.From), root(l.To)
 			label[max(a, b)] = min(a, b)
@@ -82,13 +84,19 @@ func (g *Graph) Components() []int {
 	return label
 }
 
-// Delivery is that of the link from one node to another, or 0 if there is none.
+// Delivery is that of the better of the link and the wire from one node to
+// another, or 0 if there is neither.
 func (g *Graph) Delivery(from, to int) float64 {
-	i, ok := slices.BinarySearchFunc(g.Links, Link{From: from, To: to}, compareLinks)
+	return max(Delivery(g.Links, from, to), Delivery(g.Wires, from, to))
+}
+
+// Delivery is that of one direction among sorted links, or 0 if it is not there.
+func Delivery(links []Link, from, to int) float64 {
+	i, ok := slices.BinarySearchFunc(links, Link{From: from, To: to}, compareLinks)
 	if !ok {
 		return 0
 	}
-	return g.Links[i].Delivery
+	return links[i].Delivery
 }
 
 // SortLinks puts links in the order that [Graph] requires.

@@ -1,5 +1,7 @@
 package trace
 
+import "github.com/cellcache/cellcache/internal/sim/topology"
+
 // A Result is the figures of one run, as `cellsim run --json` prints them.
 // docs/reference/simulator.md defines each.
 type Result struct {
@@ -8,6 +10,8 @@ type Result struct {
 	Profile  string `json:"profile"`
 	Engine   string `json:"engine"`
 	Seed     uint64 `json:"seed"`
+	// Links says what became of the tunnels and cables of a map that has any.
+	Links topology.Uses `json:"links,omitzero"`
 
 	Nodes      int     `json:"nodes"`
 	MeanDegree float64 `json:"mean_degree"`
