@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/base/wire"
 )
 
@@ -31,33 +32,66 @@ func sample(geometry string) string {
 	return `{"type":"Feature","id":9007199254740993,"geometry":` + geometry + `,"properties":{"type":"atm","name":"Hà Nội","n":1.50}}`
 }
 
+// now does chores at once.
+func now(begin func(*chores)) {
+	c := &chores{timer: idleTimer{}}
+	for begin(c); len(c.stack) > 0; {
+		c.run()
+	}
+}
+
+type idleTimer struct{ gea.Timer }
+
+func (idleTimer) Reset(time.Duration) {}
+
+func encodeParcel(types typeSet, features []Feature, references ...reference) (b []byte) {
+	p := parcel{types: types, references: references}
+	for _, f := range features {
+		p.records = append(p.records, &record{f, appendFeature(nil, f)})
+	}
+	now(func(c *chores) { c.encodeParcel(p, func(value []byte) { b = value }) })
+	return b
+}
+
+func decodeParcel(b []byte) (p parcel, err error) {
+	now(func(c *chores) { c.decodeParcel(b, func(got parcel, e error) { p, err = got, e }) })
+	return p, err
+}
+
+func decodeReply(b []byte) (m reply, err error) {
+	now(func(c *chores) { c.decodeReply(b, func(got reply, e error) { m, err = got, e }) })
+	return m, err
+}
+
 func TestAFeatureComesOutOfAParcelAsItWentIn(t *testing.T) {
 	for _, geometry := range geometries {
 		var f Feature
 		require.NoError(t, json.Unmarshal([]byte(sample(geometry)), &f))
-		p, _, err := decodeParcel(parcel{typeSet{"atm"}, []Feature{f}}.encode())
+		p, err := decodeParcel(encodeParcel(typeSet{"atm"}, []Feature{f}))
 		require.NoError(t, err)
-		text, err := json.Marshal(p.features[0])
+		text, err := json.Marshal(p.records[0].Feature)
 		require.NoError(t, err)
 		assert.Equal(t, sample(geometry), string(text))
-		assert.Equal(t, "atm", p.features[0].Type)
+		assert.Equal(t, "atm", p.records[0].Type)
 	}
 }
 
 func TestTheParcelFormatIsAsDocumented(t *testing.T) {
-	p := parcel{typeSet{"atm"}, []Feature{{ID: "7", numbered: true, Type: "atm", Geometry: orb.Point{1, -1}, Properties: []byte("{}")}}}
-	assert.Equal(t, "\x01\x01\x03atm\x01\x00"+"\x01\x017\x03atm\x02{}"+"\x01\x00\x98\x96\x80\xff\x67\x69\x80", string(p.encode()))
-	assert.Equal(t, "places/z/ux7/1d2o/j24", address{"places", 35, gridOf(500), cell{63600, 24700}}.key())
+	p := encodeParcel(typeSet{"atm"}, []Feature{{ID: "7", numbered: true, Type: "atm", Geometry: orb.Point{1, -1}, Properties: []byte("{}")}})
+	assert.Equal(t, "\x01\x01\x03atm\x01\x00"+"\x01\x017\x03atm\x02{}"+"\x01\x00\x98\x96\x80\xff\x67\x69\x80", string(p))
+	assert.Equal(t, "\x02\x00\x00"+"\x01\x04lake\x05\x06\x00\x00\x00\x00\x00\x00\x00\x07"+"\x00", string(encodeParcel(nil, nil, reference{"lake", cell{5, 6}, 7})))
+	assert.Equal(t, "places/z/ux7/1d2o/j24", address{"places", 35, gridOf(500), cell{63600, 24700}, 0}.key())
+	assert.Equal(t, "places/z/ux7/1d2o/j24/10", address{"places", 35, gridOf(500), cell{63600, 24700}, 36}.key())
 }
 
 func TestAParcelShrinksAndDoesNotUnpackBeyondItsLimit(t *testing.T) {
 	var f Feature
 	require.NoError(t, json.Unmarshal([]byte(sample(geometries[0])), &f))
 	for count, want := range map[int]error{100: nil, 20_000: wire.ErrMalformed} {
-		encoded := parcel{nil, slices.Repeat([]Feature{f}, count)}.encode()
-		_, size, err := decodeParcel(encoded)
+		encoded := encodeParcel(nil, slices.Repeat([]Feature{f}, count))
+		_, err := decodeParcel(encoded)
 		assert.Equal(t, want, err)
-		assert.Less(t, len(encoded), size/10)
+		assert.Less(t, len(encoded), count*len(appendFeature(nil, f))/10)
 		assert.Equal(t, count, weigh(encoded))
 	}
 }
@@ -73,18 +107,21 @@ func FuzzWhatOtherNodesSend(f *testing.F) {
 	var feature Feature
 	for _, geometry := range geometries {
 		require.NoError(f, json.Unmarshal([]byte(sample(geometry)), &feature))
-		f.Add(parcel{nil, []Feature{feature}}.encode())
+		f.Add(encodeParcel(nil, []Feature{feature}))
 		f.Add(appendFeature([]byte{0, 0}, feature))
 	}
-	f.Add(parcel{nil, slices.Repeat([]Feature{feature}, 9)}.encode())
+	f.Add(encodeParcel(nil, slices.Repeat([]Feature{feature}, 9)))
 	f.Add(description{gridOf(500), 1, time.Hour, world}.encode())
-	f.Add(request{selection{window: boxWindow(world), filter: "n > 1"}, 0, 5}.encode())
+	f.Add(encodeParcel(nil, nil, reference{"lake", cell{5, 6}, 7}))
+	f.Add(request{selection: selection{window: boxWindow(world), filter: "n > 1"}, limit: 5}.encode())
+	f.Add(request{selection: selection{window: boxWindow(world)}, limit: 5, revision: new(uint32), near: &orb.Point{}}.encode())
+	f.Add(request{selection: selection{window: boxWindow(world)}, revision: new(uint32(1)), known: []digest{7}}.encode())
 	f.Add(request{selection: selection{window: polygonWindow(orb.MultiPolygon{world.ToPolygon()})}}.encode())
 	f.Add([]byte("places/z/ux7/1d2o/j24"))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if p, _, err := decodeParcel(b); err == nil {
-			assert.Equal(t, max(len(p.features), 1), weigh(b))
-			_, err := json.Marshal(p.features)
+		if p, err := decodeParcel(b); err == nil {
+			assert.Equal(t, max(len(p.records), 1), weigh(b))
+			_, err := json.Marshal(p.records)
 			assert.NoError(t, err)
 		}
 		if a, err := parseAddress(string(b)); err == nil {
@@ -94,7 +131,9 @@ func FuzzWhatOtherNodesSend(f *testing.F) {
 			assert.Positive(t, d.grid.count(boxWindow(world), d.extent))
 		}
 		_, _ = decodeReply(b)
-		_, err := decodeReply(serve(t.Context(), oneFeature(feature), b))
+		p := provider{source: oneFeature(feature), description: description{grid: gridOf(500), ttl: time.Hour, extent: world}}
+		work, _ := p.accept(b, 0)
+		_, err := decodeReply(work(t.Context()))
 		assert.NoError(t, err)
 	})
 }
@@ -111,9 +150,9 @@ func FuzzWhatUsersWrite(f *testing.F) {
 		_, _ = ParsePolygon([]byte(text))
 		var feature Feature
 		if json.Unmarshal([]byte(text), &feature) == nil && feature.Check() == nil {
-			p, _, err := decodeParcel(parcel{nil, []Feature{feature}}.encode())
+			p, err := decodeParcel(encodeParcel(nil, []Feature{feature}))
 			require.NoError(t, err)
-			assert.Equal(t, feature, p.features[0])
+			assert.Equal(t, feature, p.records[0].Feature)
 			assert.True(t, touchesBox(feature.Geometry, world))
 		}
 	})

@@ -6,150 +6,235 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
-	"github.com/cellcache/cellcache/gea"
 )
 
-// A gathering brings parcels into a search: first those that
-// are cached, and then the remainder from the source.
+// A gathering turns cells into features: first from the parcels that are cached,
+// and then from the source, whose features it leaves to the cache as new parcels.
 type gathering struct {
-	*search
-	then func()
+	*errand
+	types typeSet
+	take  func(r *record, cached bool) // gets each feature of the types once
 
-	unasked []cell
-	waiting int // look-ups that are out
-	step    gea.Timer
-
-	remainder []cell
-	partial   map[cell]partial // cached parcels that lack some types
-	lacking   typeSet          // in any parcel of the remainder
-	room      int64            // bytes of new parcels that may still be written
+	visited map[cell]bool
+	taken   map[string]bool // by id
+	large   largeFeatures
+	expires time.Duration // when the first of its parcels does
+	room    int64         // bytes of new parcels that may still be written
 }
 
-type partial struct {
+func (e *errand) newGathering(types typeSet, take func(r *record, cached bool)) *gathering {
+	return &gathering{
+		errand: e, types: types, take: take, visited: map[cell]bool{}, taken: map[string]bool{}, large: largeFeatures{},
+		expires: e.node.loop.Now() + e.ttl, room: e.node.evictor.limit().bytes / 2,
+	}
+}
+
+// A heldParcel was found in the cache. It keeps its features only if it lacks types.
+type heldParcel struct {
 	parcel
 	expires time.Duration
 }
 
-// gather skips the cells that the search has visited.
-func (s *search) gather(cells []cell, then func()) {
-	g := &gathering{search: s, then: then, partial: map[cell]partial{}, room: s.node.evictor.limit().bytes / 2}
-	g.unasked = slices.DeleteFunc(cells, func(c cell) bool { return s.visited[c] })
-	g.step = s.node.loop.NewTimer(g.lookUp)
-	g.lookUp()
+// A remainder is what the cache lacks of some cells.
+type remainder struct {
+	cells   []cell
+	types   typeSet // that any of them lacks
+	partial map[cell]heldParcel
 }
 
-func (s *search) address(c cell) address { return address{s.query.Collection, s.revision, s.grid, c} }
-
-func (s *search) take(m match) {
-	if old, seen := s.found[m.ID]; seen && (old.cached || !m.cached) || !s.selection.wants(m.Feature) {
-		return
+// gather takes the features of sorted cells, but for cells that it has visited
+// before. What it cannot get is then in missing.
+func (g *gathering) gather(cells []cell, then func()) {
+	var addresses []address
+	for _, c := range cells {
+		if !g.visited[c] {
+			addresses, g.visited[c] = append(addresses, g.address(c)), true
+		}
 	}
-	if near := s.query.Near; near != nil {
-		m.distance = Distance(*near, m.Geometry)
-	}
-	s.found[m.ID] = m
-}
-
-func (g *gathering) lookUp() {
-	for steps := 0; steps < stepParcels && g.waiting < parallelLookup && len(g.unasked) > 0 && !g.ended(); steps++ {
-		c := g.unasked[0]
-		g.unasked, g.visited[c] = g.unasked[1:], true
-		g.waiting++
-		g.node.evictor.asked(g.address(c))
-		g.node.placement.get(g.address(c), func(value []byte, ttl time.Duration) {
-			g.waiting--
-			if p, size, err := decodeParcel(value); g.read(size) {
-				g.lookedUp(c, p, err == nil, ttl)
-				g.step.Reset(0)
+	held, partialRoom := map[cell]heldParcel{}, maxGathered
+	g.lookUp(addresses, func(a address, p heldParcel, next func()) {
+		g.each(len(p.records), func(i int) { g.emit(p.records[i], true) }, func() {
+			g.expires = min(g.expires, p.expires)
+			if p.types.covers(g.types) {
+				p.records = nil
+				held[a.cell] = p
+			} else if partialRoom -= p.size(); partialRoom >= 0 {
+				held[a.cell] = p
 			}
+			next()
+		})
+	}, func() {
+		g.followReferences(addresses, held, func() {
+			rest := g.remainderOf(addresses, held)
+			g.recallLarge(rest, func() { g.fetch(rest, [][]cell{rest.cells}, then) })
+		})
+	})
+}
+
+func (g *gathering) emit(r *record, cached bool) {
+	if g.types.has(r.Type) && !g.taken[r.ID] && g.hold(r) {
+		g.taken[r.ID] = true
+		g.take(r, cached)
+	}
+}
+
+// lookUp asks the placement for a few addresses at a time. It gives what it finds to found, which must call next.
+func (g *gathering) lookUp(addresses []address, found func(a address, p heldParcel, next func()), then func()) {
+	var (
+		waiting int
+		asking  bool
+		resume  func()
+	)
+	ask := func() {
+		a, next := addresses[0], func() { waiting--; resume() }
+		addresses, waiting = addresses[1:], waiting+1
+		g.spend(cacheWork)
+		if a.feature == 0 {
+			g.node.evictor.asked(a)
+		}
+		g.node.placement.get(a, func(value []byte, ttl time.Duration) {
+			expires := g.node.loop.Now() + ttl
+			g.decodeParcel(value, func(p parcel, err error) {
+				if err != nil {
+					next()
+				} else {
+					found(a, heldParcel{p, expires}, next)
+				}
+			})
 		})
 	}
-	if g.waiting == 0 && len(g.unasked) == 0 && !g.ended() {
-		g.step.Stop()
-		slices.SortFunc(g.remainder, compareCells)
-		g.fetch([][]cell{g.remainder})
+	resume = func() {
+		if !asking {
+			asking = true
+			g.while(func() bool { return waiting < parallelLookup && len(addresses) > 0 }, ask, func() {
+				if asking = false; waiting == 0 {
+					then()
+				}
+			})
+		}
 	}
+	resume()
 }
 
-func (g *gathering) lookedUp(c cell, p parcel, cached bool, ttl time.Duration) {
-	lacking := g.selection.types
-	if cached {
-		for _, f := range p.features {
-			g.take(match{Feature: f, cached: true})
-		}
-		if p.types.covers(lacking) {
+func (g *gathering) remainderOf(addresses []address, held map[cell]heldParcel) remainder {
+	rest := remainder{partial: held}
+	for _, a := range addresses {
+		lacking := g.types
+		if p, ok := held[a.cell]; ok && p.types.covers(lacking) {
 			g.node.counters.ParcelHits++
-			return
+			continue
+		} else if ok {
+			lacking = lacking.minus(p.types)
 		}
-		g.partial[c], lacking = partial{p, g.node.loop.Now() + ttl}, lacking.minus(p.types)
+		g.node.counters.ParcelMisses++
+		if rest.cells != nil && !slices.Equal(lacking, rest.types) {
+			lacking = lacking.union(rest.types)
+		}
+		rest.cells, rest.types = append(rest.cells, a.cell), lacking
 	}
-	g.node.counters.ParcelMisses++
-	if g.remainder != nil {
-		lacking = lacking.union(g.lacking)
-	}
-	g.remainder, g.lacking = append(g.remainder, c), lacking
+	return rest
 }
 
 // fetch asks for one lot of cells after the other, and halves a lot whose
 // features do not fit a reply. Once the source has failed it is left alone.
-func (g *gathering) fetch(lots [][]cell) {
+func (g *gathering) fetch(rest remainder, lots [][]cell, then func()) {
 	if len(lots) == 0 || len(lots[0]) == 0 || g.cause != nil {
 		for _, b := range blocks(slices.Concat(lots...)) {
 			g.miss(g.cause, g.grid.bound(b, 0))
 		}
-		g.then()
+		then()
 		return
 	}
-	cells, q := lots[0], request{selection: selection{types: g.lacking}}
+	cells, q := lots[0], request{selection: selection{types: rest.types}}
 	for _, b := range fewBlocks(cells, maxRectangles) {
 		q.window.boxes = append(q.window.boxes, g.grid.bound(b, 2*slack))
 	}
+	q.known = g.large.under(q.window.boxes)
 	g.call(q, func(m reply, err error) {
+		if err == nil {
+			m.records, err = g.large.restore(m)
+		}
 		switch half := len(cells) / 2; {
 		case err != nil:
 			g.cause = err
 		case m.outcome == outcomeAll:
-			g.fetched(cells, m.features)
-			lots = lots[1:]
+			g.fetched(rest, cells, m.records, func() { g.fetch(rest, lots[1:], then) })
+			return
 		case half > 0:
 			lots = slices.Replace(lots, 0, 1, cells[:half], cells[half:])
 		default:
 			g.cause = fmt.Errorf("the features of one parcel take over %d bytes; offer the collection with smaller parcels", clustercache.MaxValue)
 		}
-		g.fetch(lots)
+		g.fetch(rest, lots, then)
 	})
 }
 
 // fetched makes the parcels of sorted cells from all the lacking features that touch them.
-func (g *gathering) fetched(cells []cell, features []Feature) {
-	contents := make([][]Feature, len(cells))
-	for _, f := range features {
-		g.take(match{Feature: f})
-		under := g.grid.blockUnder(f.Geometry.Bound().Pad(2 * slack))
-		i, _ := slices.BinarySearchFunc(cells, under.first, compareCells)
-		for ; i < len(cells) && cells[i].y <= under.last.y; i++ {
-			if c := cells[i]; c.x >= under.first.x && c.x <= under.last.x && g.grid.touches(f.Geometry, c) {
-				contents[i] = append(contents[i], f)
+func (g *gathering) fetched(rest remainder, cells []cell, records []*record, then func()) {
+	parcels := make([]parcel, len(cells))
+	g.each(len(records), func(i int) {
+		r := records[i]
+		g.cellsOf(r, cells, func(touched []int, spread bool) {
+			if len(touched) == 0 {
+				return
 			}
-		}
-	}
-	for i, c := range cells {
-		g.store(c, parcel{g.lacking, contents[i]})
-	}
+			if spread && len(r.encoded) >= minLarge {
+				ref := g.storeLarge(r)
+				for _, i := range touched {
+					parcels[i].references = append(parcels[i].references, ref)
+				}
+			} else {
+				for _, i := range touched {
+					parcels[i].records = append(parcels[i].records, r)
+				}
+			}
+			g.emit(r, false)
+		})
+	}, func() {
+		g.each(len(cells), func(i int) {
+			parcels[i].types = rest.types
+			p, ttl := g.merge(parcels[i], rest.partial[cells[i]])
+			g.store(g.address(cells[i]), p, ttl)
+		}, then)
+	})
 }
 
-// store adds the types that were cached before. The parcel then expires with those.
-func (g *gathering) store(c cell, p parcel) {
-	ttl := g.ttl
-	old, ok := g.partial[c]
-	if left := old.expires - g.node.loop.Now(); ok && left > time.Second && !p.types.covers(old.types) && len(p.types)+len(old.types) <= maxTypes {
-		kept := slices.DeleteFunc(old.features, func(f Feature) bool { return p.types.has(f.Type) })
-		p, ttl = parcel{p.types.union(old.types), append(p.features, kept...)}, min(ttl, left)
+// cellsOf gives then the indices of the sorted cells that a feature touches, and whether it may touch several of the grid.
+func (g *gathering) cellsOf(r *record, cells []cell, then func(touched []int, spread bool)) {
+	under := g.grid.blockUnder(r.Geometry.Bound().Pad(2 * slack))
+	from, _ := slices.BinarySearchFunc(cells, under.first, compareCells)
+	to, _ := slices.BinarySearchFunc(cells, cell{under.last.x + 1, under.last.y}, compareCells)
+	var touched []int
+	g.spend(len(r.encoded))
+	g.each(to-from, func(i int) {
+		if c := cells[from+i]; under.has(c) {
+			if g.spend(len(r.encoded) / scanSpeed); g.grid.touches(r.Geometry, c) {
+				touched = append(touched, from+i)
+			}
+		}
+	}, func() { then(touched, under.size() > 1) })
+}
+
+// merge adds the types that were cached before, if any. The parcel then expires with those.
+func (g *gathering) merge(p parcel, old heldParcel) (_ parcel, ttl time.Duration) {
+	left := old.expires - g.node.loop.Now()
+	if left <= time.Second || p.types.covers(old.types) || len(p.types)+len(old.types) > maxTypes {
+		return p, g.ttl
 	}
-	if g.room <= 0 {
+	return parcel{
+		p.types.union(old.types),
+		append(p.records, slices.DeleteFunc(old.records, func(r *record) bool { return p.types.has(r.Type) })...),
+		append(p.references, slices.DeleteFunc(old.references, func(r reference) bool { return p.types.has(r.kind) })...),
+	}, min(g.ttl, left)
+}
+
+func (g *gathering) store(a address, p parcel, ttl time.Duration) {
+	if g.room <= 0 || p.size() > maxUnpacked {
 		return
 	}
-	value := p.encode()
-	g.room -= int64(len(value) + parcelOverhead)
-	g.node.placement.put(g.address(c), value, ttl)
+	g.encodeParcel(p, func(value []byte) {
+		g.spend(cacheWork + len(value)/scanSpeed)
+		g.room -= int64(len(value) + parcelOverhead)
+		g.node.placement.put(a, value, ttl)
+	})
 }

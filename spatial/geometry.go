@@ -143,18 +143,6 @@ func touchesBox(g orb.Geometry, box orb.Bound) bool {
 	}) || encloses(g, box.Min)
 }
 
-// touchesPolygon is touchesBox for a polygon. If no edges meet, each ring or
-// line of one is wholly inside the other or wholly outside.
-func touchesPolygon(g orb.Geometry, polygon orb.Polygon) bool {
-	bound := polygon.Bound()
-	return anyEdge(g, func(a, b orb.Point) bool {
-		near := edgeBound(a, b)
-		return bound.Intersects(near) && (planar.PolygonContains(polygon, a) || anyEdge(polygon, func(p, q orb.Point) bool {
-			return near.Intersects(edgeBound(p, q)) && straddle(a, b, p, q) && straddle(p, q, a, b)
-		}))
-	}) || encloses(g, polygon[0][0])
-}
-
 // Distance is the way from p to the nearest point of g, in metres on the
 // sphere. On an edge, that point is chosen in the plane that is true to scale at p.
 func Distance(p orb.Point, g orb.Geometry) float64 {

@@ -27,6 +27,10 @@ type block struct{ first, last cell }
 
 func (b block) size() int64 { return int64(b.last.x-b.first.x+1) * int64(b.last.y-b.first.y+1) }
 
+func (b block) has(c cell) bool {
+	return b.first.x <= c.x && c.x <= b.last.x && b.first.y <= c.y && c.y <= b.last.y
+}
+
 func (b block) union(o block) block {
 	return block{cell{min(b.first.x, o.first.x), min(b.first.y, o.first.y)}, cell{max(b.last.x, o.last.x), max(b.last.y, o.last.y)}}
 }
@@ -75,23 +79,6 @@ func (g grid) count(w window, extent orb.Bound) (cells int64) {
 	return cells
 }
 
-// cover returns the cells that hold all of a window that is within an extent, sorted.
-func (g grid) cover(w window, extent orb.Bound) (cells []cell) {
-	for i, box := range w.boxes {
-		box, ok := overlap(box, extent)
-		if !ok {
-			continue
-		}
-		for c := range g.blockUnder(box).cells() {
-			if w.polygons == nil || g.touches(w.polygons[i], c) {
-				cells = append(cells, c)
-			}
-		}
-	}
-	slices.SortFunc(cells, compareCells)
-	return slices.Compact(cells)
-}
-
 // blocks covers sorted cells, and no others: runs within a row, joined with
 // equal runs in the rows above.
 func blocks(cells []cell) (all []block) {
@@ -118,14 +105,16 @@ func blocks(cells []cell) (all []block) {
 func fewBlocks(cells []cell, limit int) []block {
 	all := blocks(cells)
 	waste := func(i int) int64 { return all[i].union(all[i+1]).size() - all[i].size() - all[i+1].size() }
+	var wastes []int64 // of joining each block with the next
+	for i := range len(all) - 1 {
+		wastes = append(wastes, waste(i))
+	}
 	for len(all) > limit {
-		best := 0
-		for i := range len(all) - 1 {
-			if waste(i) < waste(best) {
-				best = i
-			}
+		best := slices.Index(wastes, slices.Min(wastes))
+		all, wastes = slices.Replace(all, best, best+2, all[best].union(all[best+1])), slices.Delete(wastes, best, best+1)
+		for i := max(best-1, 0); i <= best && i < len(wastes); i++ {
+			wastes[i] = waste(i)
 		}
-		all = slices.Replace(all, best, best+2, all[best].union(all[best+1]))
 	}
 	return all
 }

@@ -37,6 +37,8 @@ type Node struct {
 	collections *collections
 	placement   placement // nil if nothing is cached
 	evictor     *evictor
+	listings    *listings
+	sightings   []sighting // oldest first
 	running     int
 	counters    Counters
 }
@@ -53,7 +55,7 @@ type Counters struct {
 // New starts a node, before any frame is heard. The eviction must pass [Eviction.Check].
 func New(loop gea.Loop, cache *clustercache.Cache, calls *pubsub.Node, cfg Config) *Node {
 	n := &Node{
-		loop: loop, calls: calls, evictor: newEvictor(loop, cache, cfg.Eviction),
+		loop: loop, calls: calls, evictor: newEvictor(loop, cache, cfg.Eviction), listings: newListings(loop),
 		collections: &collections{calls.Catalog(namePrefix), map[string]description{}},
 	}
 	switch cfg.Sharing {
@@ -85,9 +87,14 @@ func (n *Node) Serve(c Collection, run func(work func(context.Context) []byte, w
 	if _, ok := n.collections.offered[c.Name]; ok {
 		return nil, fmt.Errorf("%w: this node offers %q already", ErrBadCollection, c.Name)
 	}
+	p := &provider{source: c.Source, description: d}
 	stopServing, err := n.calls.Serve(namePrefix+c.Name, func(req pubsub.Request, within time.Duration, reply func([]byte)) func() {
 		n.counters.Served++
-		return run(func(ctx context.Context) []byte { return serve(ctx, c.Source, req.Body) }, within, reply)
+		work, ended := p.accept(req.Body, n.loop.Now())
+		return run(work, within, func(body []byte) {
+			ended()
+			reply(body)
+		})
 	})
 	if err != nil {
 		return nil, err
@@ -120,7 +127,10 @@ func (n *Node) QueryWithin(q Query, within time.Duration, done func(Result, erro
 		return func() {}
 	}
 	n.running++
-	s := &search{node: n, query: q, selection: selection, done: done, beganAt: n.loop.Now(), within: within}
+	s := &search{node: n, query: q, selection: selection, done: done}
+	if within != 0 {
+		s.deadline = max(n.loop.Now()+within, 1)
+	}
 	n.collections.describe(q.Collection, s.start)
 	return s.end
 }
@@ -182,7 +192,9 @@ func (n *Node) Stats() Stats {
 // Parcels returns the boxes of the parcels that this node holds.
 func (n *Node) Parcels() (boxes []orb.Bound) {
 	for _, key := range slices.Sorted(maps.Keys(n.evictor.held)) {
-		boxes = append(boxes, n.evictor.held[key].bound())
+		if h := n.evictor.held[key]; h.feature == 0 {
+			boxes = append(boxes, h.bound())
+		}
 	}
 	return boxes
 }

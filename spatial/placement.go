@@ -11,30 +11,34 @@ import (
 	"github.com/cellcache/cellcache/clustercache"
 )
 
-// An address names a parcel.
+// An address names a parcel, or a large feature that has its home in a cell.
 type address struct {
 	collection string
 	revision   uint32
 	grid       grid
 	cell       cell
+	feature    digest // zero for a parcel
 }
 
-// key is NAME/REVISION/ROWS/X/Y, in base 36. Whoever holds a parcel can tell where it is.
+// key is NAME/REVISION/ROWS/X/Y, and /DIGEST for a large feature, in base 36. Whoever holds a parcel can tell where it is.
 func (a address) key() string {
 	key := []byte(a.collection)
 	for _, n := range []int64{int64(a.revision), int64(a.grid), int64(a.cell.x), int64(a.cell.y)} {
 		key = strconv.AppendInt(append(key, '/'), n, 36)
+	}
+	if a.feature != 0 {
+		key = strconv.AppendUint(append(key, '/'), uint64(a.feature), 36)
 	}
 	return string(key)
 }
 
 func parseAddress(key string) (a address, err error) {
 	parts := strings.Split(key, "/")
-	var n [4]uint64
-	if len(parts) != 1+len(n) {
+	var n [5]uint64
+	if len(parts) != len(n) && len(parts) != 1+len(n) {
 		return a, fmt.Errorf("%q is not the key of a parcel", key)
 	}
-	for i, bits := range []int{32, 29, 30, 29} {
+	for i, bits := range []int{32, 29, 30, 29, 64}[:len(parts)-1] {
 		if n[i], err = strconv.ParseUint(parts[1+i], 36, bits); err != nil {
 			return a, err
 		}
@@ -42,7 +46,7 @@ func parseAddress(key string) (a address, err error) {
 	if n[2] >= 2*n[1] || n[3] >= n[1] {
 		return a, fmt.Errorf("%q is outside its grid", key)
 	}
-	return address{parts[0], uint32(n[0]), grid(n[1]), cell{int(n[2]), int(n[3])}}, nil
+	return address{parts[0], uint32(n[0]), grid(n[1]), cell{int(n[2]), int(n[3])}, digest(n[4])}, nil
 }
 
 func (a address) bound() orb.Bound { return a.grid.bound(block{a.cell, a.cell}, 0) }

@@ -11,7 +11,6 @@ import (
 	"github.com/paulmach/orb"
 
 	"github.com/cellcache/cellcache/clustercache"
-	"github.com/cellcache/cellcache/internal/base/wire"
 )
 
 // A Source has the features of a collection. Package source has files and servers.
@@ -21,6 +20,19 @@ type Source interface {
 	// too, and gives them in the same order every time. It may block, and
 	// several scans may run at once.
 	Scan(ctx context.Context, box orb.Bound, types []string, each func(Feature) bool) error
+}
+
+// A Finder is a [Source] that can get one feature without a scan.
+type Finder interface {
+	// Find returns [errors.ErrUnsupported] if only a scan can tell whether there is such a feature.
+	Find(ctx context.Context, id string) (f Feature, found bool, err error)
+}
+
+// A Resumer is a [Source] that can go on with a scan, so that a late page costs no more than the first.
+type Resumer interface {
+	// ScanFrom is Scan, with a mark for each feature. Given such a mark and the
+	// same box and types, it begins at that feature. The empty mark is the start.
+	ScanFrom(ctx context.Context, box orb.Bound, types []string, mark string, each func(f Feature, mark string) bool) error
 }
 
 // A Collection is a source, as a node offers it. Nodes that offer the same name
@@ -75,66 +87,3 @@ func (c Collection) describe() (d description, err error) {
 // A Runner does work that may block away from the loop, and then calls done on
 // the loop with the result. The context must end within two minutes.
 type Runner func(work func(context.Context) []byte, done func([]byte))
-
-// serve answers an encoded request. It touches nothing of the node's, so it may run anywhere.
-func serve(ctx context.Context, source Source, body []byte) []byte {
-	q, err := decodeRequest(body)
-	if err != nil {
-		return failure(fmt.Errorf("the provider cannot read the request: %w", err))
-	}
-	p := &replyPage{request: q, err: ctx.Err()} // the asker may have given up while this waited
-	for part := 0; part < len(q.window.boxes) && p.open(); part++ {
-		err := source.Scan(ctx, q.window.boxes[part], q.types, func(f Feature) bool {
-			if err := f.Check(); err != nil {
-				p.err = fmt.Errorf("feature %.80q: %w", f.ID, err)
-			} else if q.window.firstTouched(f.Geometry) == part && q.wants(f) {
-				p.add(f)
-			}
-			return p.open()
-		})
-		p.err = cmp.Or(p.err, err)
-	}
-	return p.encode()
-}
-
-func failure(err error) []byte {
-	text := err.Error()
-	return wire.Bytes([]byte{byte(outcomeFailed)}, text[:min(len(text), maxCause)])
-}
-
-// A replyPage collects features until its request or a reply's size is met.
-type replyPage struct {
-	request
-	outcome  outcome
-	features []byte
-	count    int
-	err      error
-}
-
-func (p *replyPage) open() bool { return p.outcome == outcomeAll && p.err == nil }
-
-func (p *replyPage) add(f Feature) {
-	if p.offset > 0 {
-		p.offset--
-		return
-	}
-	switch longer := appendFeature(p.features, f); {
-	case len(longer) <= maxUnpacked && (p.limit == 0 || p.count < p.limit):
-		p.features = longer
-		p.count++
-	case p.limit > 0 && p.count > 0:
-		p.outcome = outcomeMore
-	default:
-		p.outcome = outcomeTooMuch
-	}
-}
-
-func (p *replyPage) encode() []byte {
-	switch {
-	case p.err != nil:
-		return failure(p.err)
-	case p.outcome == outcomeTooMuch:
-		return []byte{byte(p.outcome)}
-	}
-	return appendPacked([]byte{byte(p.outcome)}, p.features)
-}

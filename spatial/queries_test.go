@@ -169,9 +169,6 @@ func TestABadQueryIsRefusedAtOnceWithItsCause(t *testing.T) {
 	m.offer(0, town(1, "atm"))
 	box := func(w, s, e, n float64) *orb.Bound { return &orb.Bound{Min: orb.Point{w, s}, Max: orb.Point{e, n}} }
 	for cause, q := range map[string]spatial.Query{
-		"the limit is 65536":      {Box: box(-180, -90, 180, 90)},
-		"spans 5898240 parcels":   {Box: box(1, 0, 0.995, 0.995)},
-		"spans 16392961 parcels":  {Polygon: orb.MultiPolygon{box(0, 0, 50, 20).ToPolygon()}},
 		"is north of":             {Box: box(0, 1, 1, 0)},
 		"181,0 is not":            {Box: box(0, 0, 181, 0)},
 		"NaN,0 is not":            {Near: &orb.Point{math.NaN(), 0}},

@@ -2,39 +2,26 @@ package spatial
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
-
-	"github.com/paulmach/orb"
 
 	"github.com/cellcache/cellcache/clustercache"
 )
 
-var errTooMuch = fmt.Errorf("%w: its features take over %d MiB; ask for a smaller window or fewer types", ErrBadQuery, maxGathered>>20)
-
-// A search is one running query.
+// A search is one running query. It chooses among the features of its errand, and orders them.
 type search struct {
+	*errand   // nil until the collection's description is there
 	node      *Node
 	query     Query
 	selection selection
+	deadline  time.Duration       // zero for none
 	done      func(Result, error) // nil once it has ended
-	hangUp    func()              // cancels the call that is out
-	beganAt   time.Duration
-	within    time.Duration // from then; zero for no deadline
 
-	description
-	visited map[cell]bool
-	found   map[string]match // what is wanted in the visited parcels, by id, whatever the window
-	bytes   int              // read so far
-
-	missing []orb.Bound
-	cause   error
+	revisions int        // that providers have told it of
+	parcels   *gathering // nil if the provider is to answer the query itself
+	matches   []*match
 }
 
 type match struct {
@@ -43,148 +30,203 @@ type match struct {
 	distance float64 // from Query.Near
 }
 
+// compareMatches goes by id at last, so that a page does not depend on what was cached.
+func compareMatches(a, b *match) int {
+	return cmp.Or(cmp.Compare(a.distance, b.distance), cmp.Compare(a.ID, b.ID))
+}
+
 func (s *search) start(d description, err error) {
-	if s.ended() || s.failed(err) {
-		return
+	if s.done != nil && !s.failed(err) {
+		s.begin(d, s.node.placement != nil)
 	}
-	s.description, s.visited, s.found = d, map[cell]bool{}, map[string]match{}
-	q, w := s.query, s.selection.window
-	switch cells := d.grid.count(w, world); {
+}
+
+// begin forgets all that the search has found so far.
+func (s *search) begin(d description, useParcels bool) {
+	s.errand, s.parcels, s.matches = s.node.newErrand(s.query.Collection, d, s.deadline, s.beginAgain), nil, nil
+	if useParcels {
+		s.parcels = s.newGathering(s.selection.types, s.take)
+	}
+	switch q, w := s.query, s.selection.window; {
 	case q.Near != nil:
 		s.widen(d.grid.parcelSize() / 2)
-	case q.Box == nil && q.Polygon == nil:
+	case q.Box == nil && q.Polygon == nil, !s.cacheable(w):
 		s.passThrough()
-	case cells > MaxWindow:
-		s.failed(fmt.Errorf("%w: the window spans %d parcels of %.0f m, and the limit is %d", ErrBadQuery, cells, d.grid.parcelSize(), MaxWindow))
-	case s.cacheable(w):
-		s.gather(d.grid.cover(w, d.extent), s.finishWindow)
+	case !s.turnPage():
+		s.gatherWindow(w, s.finishWindow)
+	}
+}
+
+// beginAgain follows an errand that has stopped by itself.
+func (s *search) beginAgain(err error) {
+	other, revised := errors.AsType[otherRevision](err)
+	switch {
+	case revised && s.revisions < maxRevisions:
+		// Features of two revisions never meet in a result, nor does one pass for the other in the cache.
+		s.revisions++
+		s.begin(other.description, s.node.placement != nil)
+	case revised && s.query.Near != nil:
+		s.miss(err, s.extent)
+		s.finish(nil, false, -1)
+	case revised:
+		s.miss(err, s.selection.window.boxes...)
+		s.finish(nil, false, -1)
+	case errors.Is(err, errTooMuch) && s.parcels != nil && len(s.parcels.visited) > 0:
+		if s.query.Near == nil {
+			s.node.listings.keep(listing{key: s.listingKey(), tooMuch: true, expires: s.parcels.expires})
+		}
+		s.begin(s.description, false)
 	default:
-		s.passThrough()
+		s.failed(err)
 	}
 }
 
 func (s *search) cacheable(w window) bool {
-	return s.node.placement != nil && s.grid.count(w, s.extent) <= maxCached
+	return s.parcels != nil && s.grid.count(w, s.extent) <= maxCached
 }
 
-// finishWindow sorts by id, so that a page does not depend on what was cached.
-func (s *search) finishWindow() {
-	var matches []match
-	for _, id := range slices.Sorted(maps.Keys(s.found)) {
-		if m := s.found[id]; s.selection.window.touches(m.Geometry) {
-			matches = append(matches, m)
+// gatherWindow gathers the cells that hold all of a window that is within the extent.
+func (s *search) gatherWindow(w window, then func()) {
+	var cells []cell
+	s.each(len(w.boxes), func(part int) {
+		box, ok := overlap(w.boxes[part], s.extent)
+		if !ok {
+			return
 		}
+		under := slices.Collect(s.grid.blockUnder(box).cells())
+		s.each(len(under), func(i int) {
+			if s.spend(w.corners); w.polygons == nil || s.grid.touches(w.polygons[part], under[i]) {
+				cells = append(cells, under[i])
+			}
+		}, nil)
+	}, func() {
+		slices.SortFunc(cells, compareCells)
+		s.parcels.gather(cells, then)
+	})
+}
+
+// take adds a feature to the matches if the query wants it.
+func (s *search) take(r *record, cached bool) {
+	if s.spend(len(r.encoded) + len(s.selection.filter)); !s.selection.wants(r.Feature) {
+		return
 	}
-	rest := matches[min(s.query.Offset, len(matches)):]
-	s.finish(rest, len(rest) > s.query.Limit, len(matches))
+	m := &match{Feature: r.detached(), cached: cached}
+	add := func() { s.matches = append(s.matches, m) }
+	if s.query.Near != nil {
+		s.measure(m, add)
+	} else {
+		s.ifTouches(s.selection.window, r, add)
+	}
+}
+
+// ifTouches is [window.touches] in steps, since a polygon costs its corners times those of the feature.
+func (c *chores) ifTouches(w window, r *record, then func()) {
+	if w.polygons == nil {
+		if w.touches(r.Geometry) {
+			then()
+		}
+		return
+	}
+	paths, touches := pathsOf(r.Geometry), false
+	c.each(len(w.fences), func(part int) {
+		f, next := w.fences[part], 0
+		c.while(func() bool { return !touches && next < len(paths) }, func() {
+			c.spend(len(paths[next]) * len(f.paths) * pathEdges / scanSpeed)
+			touches, next = f.meets(paths[next]), next+1
+		}, func() {
+			c.spend(len(r.encoded) / scanSpeed)
+			touches = touches || f.within(r.Geometry)
+		})
+	}, func() {
+		if touches {
+			then()
+		}
+	})
+}
+
+func (s *search) finishWindow() {
+	s.sort(s.matches, func(all []*match) {
+		if s.missing == nil && len(all) > s.query.Offset+s.query.Limit {
+			s.node.listings.keep(listing{key: s.listingKey(), matches: all, bytes: s.bytes, expires: s.parcels.expires})
+		}
+		s.finishPage(all)
+	})
+}
+
+func (s *search) finishPage(all []*match) {
+	rest := all[min(s.query.Offset, len(all)):]
+	s.finish(rest, len(rest) > s.query.Limit, len(all))
 }
 
 // passThrough has the provider answer the query itself.
 func (s *search) passThrough() {
-	s.page(s.selection.window, s.query.Offset, s.query.Limit, nil, func(matches []match, more bool) {
-		if s.cause != nil && matches == nil && s.node.placement != nil {
+	s.page(request{selection: s.selection, offset: s.query.Offset, limit: s.query.Limit}, nil, func(records []*record, more bool) {
+		if s.cause != nil && records == nil && s.parcels != nil {
 			s.makeDo()
 			return
 		}
 		matched := -1
-		if !more && (len(matches) > 0 || s.query.Offset == 0) {
-			matched = s.query.Offset + len(matches)
+		if !more && (len(records) > 0 || s.query.Offset == 0) {
+			matched = s.query.Offset + len(records)
 		}
-		s.finish(matches, more, matched)
+		for _, r := range records {
+			s.matches = append(s.matches, &match{Feature: r.Feature})
+		}
+		s.finish(s.matches, more, matched)
 	})
 }
 
 // makeDo answers from the parcels that this node holds, where the window is too
 // wide to ask the cluster for each. All of the window counts as missing.
 func (s *search) makeDo() {
-	var cells []cell
+	var held, cells []cell
 	for _, h := range s.node.evictor.held {
-		if h.address == s.address(h.cell) && s.selection.window.touches(h.bound().ToPolygon()) {
-			cells = append(cells, h.cell)
+		if h.address == s.address(h.cell) {
+			held = append(held, h.cell)
 		}
 	}
-	slices.SortFunc(cells, compareCells)
-	s.gather(cells, func() {
-		s.missing = s.selection.window.boxes
-		s.finishWindow()
+	w := s.selection.window
+	s.each(len(held), func(i int) {
+		if s.spend(stepWork + w.corners); w.touches(s.address(held[i]).bound().ToPolygon()) {
+			cells = append(cells, held[i])
+		}
+	}, func() {
+		slices.SortFunc(cells, compareCells)
+		s.parcels.gather(cells, func() {
+			s.missing = w.boxes
+			s.finishWindow()
+		})
 	})
 }
 
-// page asks for features until it has limit of them, which may take several replies.
-func (s *search) page(w window, offset, limit int, got []match, then func(matches []match, more bool)) {
-	q := request{s.selection, offset + len(got), limit - len(got)}
-	q.window = w
+// page asks for features until it has the request's limit of them, which may take several replies.
+func (s *search) page(q request, got []*record, then func(records []*record, more bool)) {
 	s.call(q, func(m reply, err error) {
 		if err == nil && m.outcome == outcomeTooMuch {
 			err = fmt.Errorf("a feature takes over %d bytes", clustercache.MaxValue)
 		}
-		for _, f := range m.features {
-			got = append(got, match{Feature: f})
+		m.records = m.records[:min(len(m.records), q.limit)]
+		if slices.ContainsFunc(m.records, func(r *record) bool { return !s.hold(r) }) {
+			return
 		}
+		got, q.offset, q.limit = append(got, m.records...), q.offset+len(m.records), q.limit-len(m.records)
 		switch more := m.outcome == outcomeMore; {
 		case err != nil:
-			s.miss(err, w.boxes...)
+			s.miss(err, q.window.boxes...)
 			then(got, false)
-		case more && len(got) < limit:
-			s.page(w, offset, limit, got, then)
+		case more && q.limit > 0:
+			s.page(q, got, then)
 		default:
 			then(got, more)
 		}
 	})
 }
 
-// call asks the nearest provider. then is not called once the search has ended.
-func (s *search) call(q request, then func(reply, error)) {
-	s.node.counters.Requests++
-	left := s.within
-	if left != 0 {
-		left = max(left-(s.node.loop.Now()-s.beganAt), 1)
-	}
-	s.hangUp = s.node.calls.CallWithin(namePrefix+s.query.Collection, q.encode(), left, func(body []byte, err error) {
-		s.hangUp = nil
-		var m reply
-		if err == nil {
-			m, err = decodeReply(body)
-		}
-		switch {
-		case !s.read(m.size):
-		case errors.Is(err, context.DeadlineExceeded):
-			s.failed(err)
-		case err != nil:
-			then(reply{}, err)
-		case m.outcome == outcomeFailed:
-			then(reply{}, errors.New(printable(m.cause)))
-		default:
-			then(m, nil)
-		}
-	})
-}
-
-// printable keeps another node's words from breaking a line or steering a terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if !unicode.IsPrint(r) {
-			return ' '
-		}
-		return r
-	}, text)
-}
-
-// read counts bytes that the search may hold on to, and reports whether it goes on.
-func (s *search) read(size int) bool {
-	if s.bytes += size; s.bytes > maxGathered {
-		s.failed(errTooMuch)
-	}
-	return !s.ended()
-}
-
-func (s *search) miss(cause error, boxes ...orb.Bound) {
-	s.missing, s.cause = append(s.missing, boxes...), cmp.Or(s.cause, cause)
-}
-
-func (s *search) finish(matches []match, more bool, matched int) {
+func (s *search) finish(matches []*match, more bool, matched int) {
 	r := Result{More: more, Matched: matched, Missing: s.missing, Cause: s.cause}
-	for _, m := range matches[:min(len(matches), s.query.Limit)] {
+	matches = matches[:min(len(matches), s.query.Limit)]
+	r.Features = slices.Grow(r.Features, len(matches))
+	for _, m := range matches {
 		if r.Features = append(r.Features, m.Feature); m.cached {
 			r.Cached++
 		}
@@ -213,15 +255,13 @@ func (s *search) tell(r Result, err error) {
 	}
 }
 
-func (s *search) ended() bool { return s.done == nil }
-
 func (s *search) end() {
-	if s.ended() {
+	if s.done == nil {
 		return
 	}
 	s.done = nil
 	s.node.running--
-	if s.hangUp != nil {
-		s.hangUp()
+	if s.errand != nil {
+		s.stop()
 	}
 }

@@ -12,6 +12,8 @@ import (
 type window struct {
 	boxes    []orb.Bound // with polygons, their bounds
 	polygons orb.MultiPolygon
+	fences   []*fence // of the polygons
+	corners  int      // of all polygons
 }
 
 // boxWindow takes a box whose west edge may be east of its east edge.
@@ -28,7 +30,10 @@ func boxWindow(b orb.Bound) window {
 func polygonWindow(polygons orb.MultiPolygon) window {
 	w := window{polygons: polygons}
 	for _, p := range polygons {
-		w.boxes = append(w.boxes, p.Bound())
+		w.boxes, w.fences = append(w.boxes, p.Bound()), append(w.fences, newFence(p))
+		for _, ring := range p {
+			w.corners += len(ring)
+		}
 	}
 	return w
 }
@@ -50,7 +55,7 @@ func (w window) touches(g orb.Geometry) bool { return w.firstTouched(g) >= 0 }
 // firstTouched returns the first part of the window that g touches, or -1.
 func (w window) firstTouched(g orb.Geometry) int {
 	if w.polygons != nil {
-		return slices.IndexFunc(w.polygons, func(p orb.Polygon) bool { return touchesPolygon(g, p) })
+		return slices.IndexFunc(w.fences, func(f *fence) bool { return f.touches(g) })
 	}
 	return slices.IndexFunc(w.boxes, func(b orb.Bound) bool { return touchesBox(g, b) })
 }

@@ -41,35 +41,78 @@ func validBox(b orb.Bound) bool {
 	return cmp.Or(checkPoint(b.Min), checkPoint(b.Max)) == nil && !b.IsEmpty()
 }
 
-// A parcel holds every feature of its types that touches its cell.
+// formatReferring starts a parcel that has references. The first release takes it for absent.
+const formatReferring = 2
+
+// A parcel holds every feature of its types that touches its cell, or refers to it.
 type parcel struct {
-	types    typeSet
-	features []Feature
+	types      typeSet
+	records    []*record
+	references []reference
 }
 
-func (p parcel) encode() []byte {
-	var run []byte
-	for _, f := range p.features {
-		run = appendFeature(run, f)
+// size is that of the features unpacked.
+func (p parcel) size() (bytes int) {
+	for _, r := range p.records {
+		bytes += len(r.encoded)
 	}
-	return appendPacked(wire.Int(appendTypes([]byte{format}, p.types), len(p.features)), run)
+	return bytes
 }
 
-// decodeParcel also returns the size of the features unpacked.
-func decodeParcel(b []byte) (p parcel, size int, err error) {
-	r := openFormat(b)
-	p.types = readTypes(r)
-	count := r.Int(maxUnpacked)
-	p.features, size = readPacked(r)
-	r.Require(len(p.features) == count)
-	return p, size, r.Err()
+func appendReference(b []byte, r reference) []byte {
+	return wire.U64(wire.Int(wire.Int(wire.Bytes(b, r.kind), r.home.x), r.home.y), r.digest)
+}
+
+func readReference(r *wire.Reader) reference {
+	rows := int(gridOf(MinParcelSize))
+	return reference{string(r.Bytes(maxType)), cell{r.Int(2 * rows), r.Int(rows)}, readDigest(r)}
+}
+
+func readDigest(r *wire.Reader) digest {
+	d := digest(r.U64())
+	r.Require(d != 0)
+	return d
+}
+
+func (c *chores) encodeParcel(p parcel, then func([]byte)) {
+	head := wire.Int(appendTypes([]byte{format}, p.types), len(p.records))
+	if len(p.references) > 0 {
+		head[0] = formatReferring
+		head = appendList(head, p.references, appendReference)
+	}
+	run := make([]byte, 0, p.size())
+	for _, r := range p.records {
+		run = append(run, r.encoded...)
+	}
+	packer := newPacker(run)
+	c.while(packer.more, func() { c.spend(packer.step()) }, func() { then(packer.appendTo(head)) })
+}
+
+// openParcel reads up to the count of features.
+func openParcel(b []byte) (r *wire.Reader, types typeSet, count int) {
+	r = new(wire.NewReader(b))
+	kind := r.U8()
+	r.Require(kind == format || kind == formatReferring)
+	return r, readTypes(r), r.Int(maxUnpacked)
+}
+
+func (c *chores) decodeParcel(b []byte, then func(parcel, error)) {
+	r, types, count := openParcel(b)
+	p := parcel{types: types}
+	if r.Err() == nil && b[0] == formatReferring {
+		p.references = readList(r, readReference)
+	}
+	c.unpack(r, func(records []*record) {
+		p.records = records
+		r.Require(len(records) == count)
+		then(p, r.Err())
+	})
 }
 
 // weigh is what an encoded parcel takes of a node's capacity: its features, and one if it is empty.
 func weigh(b []byte) int {
-	r := openFormat(b)
-	readTypes(r)
-	return max(r.Int(maxUnpacked), 1)
+	_, _, count := openParcel(b)
+	return max(count, 1)
 }
 
 // A description is what all nodes must know of a collection to share its parcels.
@@ -96,6 +139,11 @@ type request struct {
 	selection
 	offset int
 	limit  int // with zero, all of them or none
+
+	// The first release neither sends nor reads the rest.
+	revision *uint32    // that the asker takes the features for
+	known    []digest   // large features that it has; only with a limit of zero
+	near     *orb.Point // chooses the nearest to it, in their order
 }
 
 func (q request) encode() []byte {
@@ -103,6 +151,15 @@ func (q request) encode() []byte {
 	b = wire.Bytes(wire.Bytes(appendTypes(b, q.types), q.id), q.filter)
 	if b = appendList(b, q.window.polygons, floats.appendPolygon); q.window.polygons == nil {
 		b = appendList(b, q.window.boxes, appendBox)
+	}
+	if q.revision != nil {
+		b = wire.U32(b, *q.revision)
+	}
+	if len(q.known) > 0 || q.near != nil {
+		b = appendList(b, q.known, wire.U64[digest])
+	}
+	if q.near != nil {
+		b = floats.appendPoint(b, *q.near)
 	}
 	return b
 }
@@ -117,6 +174,17 @@ func decodeRequest(b []byte) (q request, err error) {
 	} else if r.Require(checkWindow(polygons) == nil); r.Err() == nil {
 		q.window = polygonWindow(polygons)
 	}
+	if r.More() {
+		q.revision = new(r.U32())
+	}
+	if r.More() {
+		q.known = readList(r, readDigest)
+		r.Require(len(q.known) <= maxKnown && (q.known == nil || q.limit == 0))
+	}
+	if r.More() {
+		q.near = new(floats.readPoint(r))
+		r.Require(checkPoint(*q.near) == nil && q.offset+q.limit <= MaxLimit)
+	}
 	q.passes, err = parseFilter(q.filter)
 	return q, cmp.Or(r.Err(), err)
 }
@@ -129,27 +197,43 @@ const (
 	outcomeMore                   // features follow, and there are others
 	outcomeTooMuch                // what was asked for does not fit a reply
 	outcomeFailed                 // a text follows
+	outcomeOther                  // the provider has another revision, whose description follows
+	outcomeOmitted                // outcomeAll, after the digests of the known features that belong to it
 )
 
 const maxCause = 512 // bytes of that text
 
 type reply struct {
-	outcome  outcome
-	features []Feature
-	size     int // of the features unpacked
-	cause    string
+	outcome     outcome // never outcomeOmitted
+	records     []*record
+	omitted     []digest
+	cause       string
+	description description
 }
 
-func decodeReply(b []byte) (m reply, err error) {
+func (c *chores) decodeReply(b []byte, then func(reply, error)) {
 	r := wire.NewReader(b)
-	m.outcome = outcome(r.U8())
-	r.Require(m.outcome <= outcomeFailed)
+	m := reply{outcome: outcome(r.U8())}
 	switch m.outcome {
+	case outcomeOmitted:
+		m.outcome, m.omitted = outcomeAll, readList(&r, readDigest)
+		r.Require(len(m.omitted) <= maxKnown)
+		fallthrough
 	case outcomeAll, outcomeMore:
-		m.features, m.size = readPacked(&r)
+		c.unpack(&r, func(records []*record) {
+			m.records = records
+			r.Require(m.outcome != outcomeMore || len(records) > 0)
+			then(m, r.Err())
+		})
+		return
 	case outcomeFailed:
 		m.cause = string(r.Bytes(maxCause))
+	case outcomeOther:
+		var err error
+		m.description, err = decodeDescription(r.Rest())
+		r.Require(err == nil)
+	default:
+		r.Require(m.outcome == outcomeTooMuch)
 	}
-	r.Require(m.outcome != outcomeMore || len(m.features) > 0)
-	return m, r.Err()
+	then(m, r.Err())
 }

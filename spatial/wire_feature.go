@@ -2,6 +2,7 @@ package spatial
 
 import (
 	"math"
+	"slices"
 
 	"github.com/paulmach/orb"
 
@@ -75,14 +76,26 @@ func (wide precision) appendLine(b []byte, l orb.LineString) []byte {
 	return appendList(b, l, wide.appendPoint)
 }
 
-func (wide precision) readLine(r *wire.Reader) orb.LineString { return readList(r, wide.readPoint) }
+// readLine allocates once, since a line may have a hundred thousand points.
+func (wide precision) readLine(r *wire.Reader) (line orb.LineString) {
+	size := 8
+	if wide {
+		size = 16
+	}
+	points := r.Take(size * r.Int(pubsub.MaxBody))
+	line = slices.Grow(line, len(points)/size)
+	for in := wire.NewReader(points); in.More(); {
+		line = append(line, wide.readPoint(&in))
+	}
+	return line
+}
 
 func (wide precision) appendPolygon(b []byte, p orb.Polygon) []byte {
 	return appendList(b, p, func(b []byte, ring orb.Ring) []byte { return appendList(b, ring, wide.appendPoint) })
 }
 
 func (wide precision) readPolygon(r *wire.Reader) orb.Polygon {
-	return readList(r, func(r *wire.Reader) orb.Ring { return readList(r, wide.readPoint) })
+	return readList(r, func(r *wire.Reader) orb.Ring { return orb.Ring(wide.readLine(r)) })
 }
 
 func (wide precision) appendGeometry(b []byte, g orb.Geometry) []byte {
@@ -114,7 +127,7 @@ func (wide precision) readGeometry(r *wire.Reader, depth int) orb.Geometry {
 	case kind == kindPolygon:
 		return wide.readPolygon(r)
 	case kind == kindMultiPoint:
-		return orb.MultiPoint(readList(r, wide.readPoint))
+		return orb.MultiPoint(wide.readLine(r))
 	case kind == kindMultiLine:
 		return orb.MultiLineString(readList(r, wide.readLine))
 	case kind == kindMultiPolygon:

@@ -17,6 +17,9 @@ import (
 	"github.com/cellcache/cellcache/spatial"
 )
 
+// madeUp starts the ids that this package gives.
+const madeUp = "#"
+
 // Open is [Server] for a location that is a URL, and [File] for any other.
 func Open(name, location string) (spatial.Collection, error) {
 	if IsURL(location) {
@@ -42,7 +45,7 @@ func File(name, path string) (c spatial.Collection, err error) {
 	var features []spatial.Feature
 	_, err = readCollection(text, func(number int, f spatial.Feature) bool {
 		if f.ID == "" {
-			f.ID = "#" + strconv.Itoa(number)
+			f.ID = madeUp + strconv.Itoa(number)
 		}
 		features = append(features, f)
 		return true

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -26,24 +27,29 @@ const (
 	pageTimeout  = 20 * time.Second
 )
 
+const collections = "/collections/"
+
 // A server is one collection of OGC API Features.
 type server struct {
 	items  *url.URL
 	client *http.Client
+	// findsSlashes is set once it has found an id with a slash. Apache, for one, answers 404 to all of those.
+	findsSlashes atomic.Bool
 }
 
 // Server returns the collection at a URL of OGC API Features, such as
 // http://host/collections/places. It is not contacted before the first scan.
-// The URL's parameters go with each scan. Links and redirects to other hosts are refused.
+// The URL's parameters go with each scan, and no other server is ever asked. The
+// revision follows the URL, but for its user and password.
 func Server(name, location string) (spatial.Collection, error) {
 	u, err := url.Parse(location)
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
 		return spatial.Collection{}, fmt.Errorf("%w: the location of %q is not a URL of http or https", spatial.ErrBadCollection, name)
 	}
-	if u.Path = strings.TrimSuffix(u.Path, "/"); !strings.Contains(u.Path, "/collections/") {
+	if u.Path = strings.TrimSuffix(u.Path, "/"); !strings.Contains(u.Path, collections) {
 		return spatial.Collection{}, fmt.Errorf("%w: the URL of %q must name one collection, as in http://host/collections/places", spatial.ErrBadCollection, name)
 	}
-	if _, rest, _ := strings.Cut(u.Path, "/collections/"); !strings.HasSuffix(rest, "/items") {
+	if _, rest, _ := strings.Cut(u.Path, collections); !strings.HasSuffix(rest, "/items") {
 		u = u.JoinPath("items")
 	}
 	s := &server{items: u, client: &http.Client{Timeout: pageTimeout}}
@@ -53,7 +59,9 @@ func Server(name, location string) (spatial.Collection, error) {
 		}
 		return s.checkOrigin(r.URL)
 	}
-	return spatial.Collection{Name: name, Source: s}, nil
+	public := *u
+	public.User = nil
+	return spatial.Collection{Name: name, Source: s, Revision: strconv.FormatUint(xxhash.Sum64String(public.String()), 16)}, nil
 }
 
 func (s *server) checkOrigin(u *url.URL) error {
@@ -70,10 +78,23 @@ func port(u *url.URL) string {
 	return u.Port()
 }
 
-// Scan leaves the types to its caller, since the standard's core cannot filter by them.
+func (s *server) Scan(ctx context.Context, box orb.Bound, types []string, each func(spatial.Feature) bool) error {
+	return s.ScanFrom(ctx, box, types, "", func(f spatial.Feature, _ string) bool { return each(f) })
+}
+
+// ScanFrom leaves the types to its caller, since the standard's core cannot filter by them.
 // Its errors go to other nodes, so they never hold the URL, which may have a secret.
-func (s *server) Scan(ctx context.Context, box orb.Bound, _ []string, each func(spatial.Feature) bool) error {
-	page, visited := s.firstPage(box), map[string]bool{}
+// A mark is a feature's number on its page, and that page's path and query.
+func (s *server) ScanFrom(ctx context.Context, box orb.Bound, _ []string, mark string, each func(spatial.Feature, string) bool) error {
+	page, first, visited := s.firstPage(box), 0, map[string]bool{}
+	if mark != "" {
+		number, target, _ := strings.Cut(mark, " ")
+		u, err := url.ParseRequestURI(target)
+		if first, _ = strconv.Atoi(number); err != nil || first < 1 {
+			return errMark
+		}
+		page.Path, page.RawPath, page.RawQuery = u.Path, u.RawPath, u.RawQuery
+	}
 	for page != nil {
 		if visited[page.String()] || len(visited) >= maxPages {
 			return errors.New("the server's pages do not end")
@@ -83,12 +104,12 @@ func (s *server) Scan(ctx context.Context, box orb.Bound, _ []string, each func(
 		if err != nil {
 			return fmt.Errorf("the server: %w", err)
 		}
-		goOn := true
-		e, err := readCollection(text, func(_ int, f spatial.Feature) bool {
-			goOn = each(withID(f))
+		goOn, target := true, page.RequestURI()
+		e, err := readCollection(text, func(number int, f spatial.Feature) bool {
+			goOn = number < first || each(withID(f), strconv.Itoa(number)+" "+target)
 			return goOn
 		})
-		if err == nil && goOn {
+		if first = 0; err == nil && goOn {
 			page, err = s.nextPage(page, e)
 		}
 		if err != nil {
@@ -124,10 +145,32 @@ func (s *server) nextPage(page *url.URL, e envelope) (*url.URL, error) {
 		if err != nil {
 			return nil, errors.New("its link to the next page is no URL")
 		}
-		next.User = s.items.User
-		return next, s.checkOrigin(next)
+		return next, s.bringHome(next)
 	}
 	return nil, nil
+}
+
+// bringHome puts a link on the configured server. Many servers know themselves
+// by another name or path than their clients do, such as localhost or that behind a proxy.
+func (s *server) bringHome(link *url.URL) error {
+	if err := s.checkOrigin(link); err != nil {
+		if link.RequestURI() == "/" { // no page of ours
+			return err
+		}
+		if _, rest, ok := strings.Cut(link.Path, collections); ok {
+			root, _, _ := strings.Cut(s.items.Path, collections)
+			link.Path, link.RawPath = root+collections+rest, ""
+		}
+	}
+	link.Scheme, link.Opaque, link.User, link.Host = s.items.Scheme, "", s.items.User, s.items.Host
+	return nil
+}
+
+// A statusError is the status of a reply that is not 200.
+type statusError int
+
+func (e statusError) Error() string {
+	return fmt.Sprintf("it answered %d %s", int(e), http.StatusText(int(e)))
 }
 
 func (s *server) get(ctx context.Context, page *url.URL) ([]byte, error) {
@@ -144,7 +187,7 @@ func (s *server) get(ctx context.Context, page *url.URL) ([]byte, error) {
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+		return nil, statusError(response.StatusCode)
 	}
 	text, err := io.ReadAll(io.LimitReader(response.Body, maxPageBytes+1))
 	if len(text) > maxPageBytes {
@@ -157,7 +200,7 @@ func (s *server) get(ctx context.Context, page *url.URL) ([]byte, error) {
 func withID(f spatial.Feature) spatial.Feature {
 	if f.ID == "" {
 		content, _ := f.MarshalJSON() // it has just been read
-		f.ID = "#" + strconv.FormatUint(xxhash.Sum64(content), 16)
+		f.ID = madeUp + strconv.FormatUint(xxhash.Sum64(content), 16)
 	}
 	return f
 }

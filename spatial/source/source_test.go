@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -137,6 +138,111 @@ func TestAServerIsReadPageByPageAndNoFurtherThanNeeded(t *testing.T) {
 	_, err = scan(t.Context(), c, 1)
 	require.NoError(t, err)
 	assert.Len(t, requests, 3, "two further pages, and one of the second scan")
+}
+
+func TestAScanOfAServerGoesOnAtItsMark(t *testing.T) {
+	requests := make(chan string, 9)
+	c, _ := serverOf(t, func(w http.ResponseWriter, r *http.Request) {
+		requests <- r.URL.String()
+		n, _ := strconv.Atoi(r.FormValue("page"))
+		fmt.Fprint(w, page(fmt.Sprint("items?page=", n+1), feature(fmt.Sprintf(`"id":"%da",`, n), point), feature(fmt.Sprintf(`"id":"%db",`, n), point)))
+	})
+	mark := ""
+	next := func(count int) (ids []string) {
+		require.NoError(t, c.Source.(spatial.Resumer).ScanFrom(t.Context(), world, nil, mark, func(f spatial.Feature, at string) bool {
+			ids, mark = append(ids, f.ID), at
+			return len(ids) < count
+		}))
+		return ids
+	}
+	assert.Equal(t, []string{"0a", "0b", "1a", "1b"}, next(4))
+	assert.Equal(t, []string{"1b", "2a"}, next(2))
+	assert.Len(t, requests, 4)
+}
+
+func TestALinkToTheNextPageIsFollowedOnTheConfiguredServerOnly(t *testing.T) {
+	_, other := serverOf(t, func(http.ResponseWriter, *http.Request) { t.Error("another server was asked") })
+	for link, want := range map[string]string{
+		other.URL + "/ogc/collections/places/items?page=2":                                       "/ogc/collections/places/items?page=2",
+		other.URL + "/collections/places/items?page=2":                                           "/ogc/collections/places/items?page=2",
+		strings.Replace(other.URL, "http://", "https://me:pass@", 1) + "/search?page=2":          "/search?page=2",
+		strings.TrimPrefix(other.URL, "http:") + "/behind/proxy/collections/places/items?page=2": "/ogc/collections/places/items?page=2",
+	} {
+		c, _ := serverOf(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.FormValue("page") == "" {
+				fmt.Fprint(w, page(link, feature(`"id":1,`, point)))
+				return
+			}
+			assert.Equal(t, want, r.RequestURI)
+			assert.Empty(t, r.Header.Get("Authorization"))
+			fmt.Fprint(w, collection(feature(`"id":2,`, point)))
+		})
+		ids, err := scan(t.Context(), c, 9)
+		require.NoError(t, err)
+		assert.Equal(t, []string{"1", "2"}, ids)
+	}
+}
+
+func TestTheRevisionOfAServerFollowsItsURLButNotItsPassword(t *testing.T) {
+	revision := func(location string) string {
+		c, err := Server("map", location)
+		require.NoError(t, err)
+		return c.Revision
+	}
+	first := revision("http://a.test/collections/places")
+	assert.Equal(t, first, revision("http://me:pass@a.test/collections/places/items/"))
+	for _, other := range []string{"http://b.test/collections/places", "http://a.test/collections/roads", "http://a.test/collections/places?type=atm"} {
+		assert.NotEqual(t, first, revision(other))
+	}
+}
+
+func TestAServerIsAskedForAnIDInOneRequest(t *testing.T) {
+	requests := make(chan string, 9)
+	c, s := serverOf(t, func(w http.ResponseWriter, r *http.Request) {
+		requests <- r.RequestURI
+		switch id := strings.TrimPrefix(r.URL.Path, "/ogc/collections/places/items"); id {
+		case "":
+			fmt.Fprint(w, collection())
+		case "/7", "/way/1", "/a b?":
+			fmt.Fprint(w, feature(fmt.Sprintf(`"id":%q,"properties":{"kind":"atm"},`, id[1:]), point))
+		case "/unknown-route":
+			w.WriteHeader(http.StatusNotImplemented)
+		case "/broken":
+			w.WriteHeader(http.StatusBadGateway)
+		default:
+			http.NotFound(w, r)
+		}
+	})
+	for _, step := range []struct {
+		id, path string // that is asked for
+		found    bool
+		err      error
+	}{
+		{"7", "7", true, nil},
+		{"a b?", "a%20b%3F", true, nil},
+		{"8", "8", false, nil},
+		{"way/2", "way%2F2", false, errors.ErrUnsupported}, // it may refuse every slash
+		{"way/1", "way%2F1", true, nil},
+		{"way/2", "way%2F2", false, nil},
+		{"unknown-route", "unknown-route", false, errors.ErrUnsupported},
+		{"broken", "broken", false, statusError(http.StatusBadGateway)},
+		{"../../roads/items/7", "", false, errors.ErrUnsupported},
+		{"#1f", "", false, errors.ErrUnsupported},
+	} {
+		_, found, err := c.Source.(spatial.Finder).Find(t.Context(), step.id)
+		assert.ErrorIs(t, err, step.err, step.id)
+		assert.Equal(t, step.found, found, step.id)
+		if step.path != "" {
+			assert.Equal(t, "/ogc/collections/places/items/"+step.path+"?key=secret", <-requests)
+		}
+		require.Empty(t, requests)
+	}
+
+	wells, err := Server("map", s.URL+"/ogc/collections/places?kind=well")
+	require.NoError(t, err)
+	_, found, err := wells.Source.(spatial.Finder).Find(t.Context(), "7")
+	require.NoError(t, err)
+	assert.False(t, found, "it is outside what the URL chooses")
 }
 
 func TestAFaultyServerGivesItsCauseButNotItsURL(t *testing.T) {

@@ -31,7 +31,7 @@ func TestFeatures(t *testing.T) {
 	assert.Equal(t, 3, count("--bbox", "105.8,21,105.803,21.001", "--type", "atm", "--filter", "n > 0"))
 	assert.Equal(t, 4, count("--near", "105.8,21", "--limit", "4"))
 	assert.Equal(t, 3, count("--polygon", "area"))
-	s.fails(exitError, "the limit is 65536", "features", "places", "--bbox", "-180,-90,180,90")
+	s.fails(exitError, "is north of", "features", "places", "--bbox", "-180,90,180,-90")
 	s.fails(exitError, "no such collection", "features", "roads")
 	s.fails(exitError, "needs the name of a collection", "features", "--near", "1,2")
 

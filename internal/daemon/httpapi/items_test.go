@@ -65,7 +65,7 @@ func TestMapQueries(t *testing.T) {
 	assert.Len(t, page.Links, 1, "the last page has no next")
 
 	for query, status := range map[string]int{
-		"?bbox=-180,-90,180,90": 400, "?bbox=1,2,3": 400, "?bbox=0,0,NaN,1": 400, "?bbox=0,1,0,0": 400, "?bbox=": 400, "?limit=0": 400, "?limit=x": 400,
+		"?bbox=1,2,3": 400, "?bbox=0,0,NaN,1": 400, "?bbox=0,1,0,0": 400, "?bbox=": 400, "?limit=0": 400, "?limit=x": 400,
 		"?limit=1&limit=2": 400, "?offset=-1": 400, "?bboxx=1": 400, "?filter=n": 400, "?f=html": 400, "?near=1": 400, "/none": 404, "x": 404,
 	} {
 		r := s.do(items+query, "")
