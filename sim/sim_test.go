@@ -2,6 +2,8 @@ package sim_test
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strconv"
 	"testing"
 	"time"
@@ -33,6 +35,20 @@ func read(n *sim.Node, key string) string {
 		return err.Error()
 	}
 	return string(value)
+}
+
+func TestAMapsVPNLinksAreLeftOutUnlessWired(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "map.json")
+	require.NoError(t, os.WriteFile(path, []byte(`{"links": [{"source": 0, "target": 1, "type": "vpn"}]}`), 0o600))
+	for _, wired := range []bool{false, true} {
+		net, err := sim.New(sim.Config{Topology: path, WiredVPN: wired})
+		require.NoError(t, err)
+		net.Run(30 * time.Second)
+		require.NoError(t, net.Node(0).Put("gate", []byte("open"), time.Hour))
+		net.Run(10 * time.Second)
+		_, err = net.Node(1).Get("gate")
+		assert.Equal(t, wired, err == nil, err)
+	}
 }
 
 func TestAnEmptyValueSpreadsAsAValue(t *testing.T) {

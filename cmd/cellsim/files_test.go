@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -82,4 +83,17 @@ $ns_ at 9.0 "$node_(1) setdest 5 0 5"`)
 	assert.Zero(t, trips.MeanDegree)
 	assert.Zero(t, trips.Counters["air.delivered"])
 	assert.Contains(t, notes, "stay on (1)")
+
+	_, notes = resultWithNotes(t, "--movement", saved(t, `$ns_ at 60 "$node_(0) setdest 0 0 0"`), "--set", "movement.power=trip")
+	assert.Contains(t, notes, "the first vehicle departs at 1m0s, after the workload's 10s")
+}
+
+func TestEmulationRefusesWires(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux emulates")
+	}
+	var stdout, stderr bytes.Buffer
+	args := []string{"emulate", "--cellcache", os.Args[0], "--topology", saved(t, islands), "--set", "links.vpn=wired"}
+	assert.Equal(t, 2, execute(t.Context(), args, &stdout, &stderr))
+	assert.Contains(t, stderr.String(), "wires cannot be emulated")
 }

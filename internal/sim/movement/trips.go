@@ -29,6 +29,17 @@ func (m *Tracks) Waiting() (vehicles int) {
 	return vehicles
 }
 
+// Start is the time of a file's first setdest, or 0 if it has none.
+func (m *Tracks) Start() (start time.Duration) {
+	found := false
+	for _, t := range m.trips {
+		if t.moves && (!found || t.first < start) {
+			start, found = t.first, true
+		}
+	}
+	return start
+}
+
 // SwitchByTrips keeps each node of a file off until its first setdest, and
 // switches it off when it has arrived from its last. It leaves alone nodes that
 // never move, and those that the file switches itself.

@@ -113,12 +113,20 @@ func (s *Scenario) readMovement(stage *Stage) (err error) {
 		return err
 	}
 	stage.Graph = stage.Tracks.Graph(s.Radio.Range)
-	count, note := stage.Tracks.Waiting(), "vehicles have a radio before they depart (%d); movement.power=trip switches it off then, and after they arrive"
-	if s.Movement.Power == "trip" {
-		count, note = stage.Tracks.SwitchByTrips(), "vehicles that are under way when the trace ends stay on (%d)"
+	note := func(format string, args ...any) {
+		stage.Notes = append(stage.Notes, s.Movement.File+": "+fmt.Sprintf(format, args...))
 	}
-	if count > 0 {
-		stage.Notes = []string{s.Movement.File + ": " + fmt.Sprintf(note, count)}
+	if s.Movement.Power != "trip" {
+		if waiting := stage.Tracks.Waiting(); waiting > 0 {
+			note("vehicles have a radio before they depart (%d); movement.power=trip switches it off then, and after they arrive", waiting)
+		}
+		return nil
+	}
+	if unfinished := stage.Tracks.SwitchByTrips(); unfinished > 0 {
+		note("vehicles that are under way when the trace ends stay on (%d)", unfinished)
+	}
+	if start := stage.Tracks.Start(); start > s.Duration {
+		note("the first vehicle departs at %v, after the workload's %v; shift the trace's times, or raise the duration", start, s.Duration)
 	}
 	return nil
 }

@@ -154,7 +154,7 @@ func (d *draft) id(owner string, v value) string {
 	}
 	texts := make([]string, len(parts))
 	for i, part := range parts {
-		if texts[i] = part.String(); part.isList() || part.isObject() || string(part.raw) == "true" || string(part.raw) == "false" {
+		if texts[i] = part.String(); part.isList() || part.isObject() || part.isBool() || v.isList() && part.missing() {
 			d.fail(v.line, "%s: want a string or a number, not %.40q", v.name, v.raw)
 		}
 	}

@@ -88,6 +88,10 @@ func TestOLSRSendsWithTheNeighboursLinkQuality(t *testing.T) {
 		"10.1.0.1 10.0.0.2; 10.1.0.1>10.0.0.2 0.8; 10.0.0.2>10.1.0.1 0.5", "links of one router", "all are taken as radio links")
 }
 
+func TestOLSRsCostServesWhereTheQualitiesAreMissing(t *testing.T) {
+	expect(t, `{"topology": [{"lastHopIP": "a", "destinationIP": "b", "tcEdgeCost": 4096}]}`, "a b; a>b 0.5; b>a 0.5", "radio links", "1024 times")
+}
+
 func TestOLSRv2CountsEachRouterOnceAndNoPrefix(t *testing.T) {
 	expect(t, sample(t, "olsr2.json"), "id_fd::1 id_fd::2; id_fd::1>id_fd::2 1; id_fd::2>id_fd::1 1",
 		"no NetworkGraph are left out", "other kind of IP address are left out (1, on line 2)", "prefixes", `"ff_dat_metric" say nothing about loss`)
@@ -138,6 +142,11 @@ func TestNetworkX(t *testing.T) {
 		"0 1 2; 0>1 1; 1>0 1; 1>2 1", "2 parts")
 	expect(t, `{"nodes": [{"id": "a"}, {"id": "b"}], "adjacency": [[{"id": "b"}], [{"id": "a"}]]}`, "a b; a>b 1; b>a 1")
 	expect(t, `{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]}`, "a b; a>b 1; b>a 1", "places in the list")
+}
+
+func TestPythonsNaNAndInfinityMatterOnlyWhereTheyAreUsed(t *testing.T) {
+	expect(t, `{"metric": "ETX", "nodes": [{"id": "a \\\"NaN", "height": NaN}, {"id": "b", "low": -Infinity}],
+		"links": [{"source": "a \\\"NaN", "target": "b", "cost": Infinity}]}`, `a \"NaN b`, "ETX", "2 parts")
 }
 
 func TestANodeThatOnlyALinkNamesIsAdded(t *testing.T) {

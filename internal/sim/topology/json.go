@@ -3,9 +3,6 @@ package topology
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
 	"strings"
 )
 
@@ -21,44 +18,6 @@ type value struct {
 type object struct {
 	line    int
 	members []value
-}
-
-// decode returns the JSON values that follow each other in text.
-func decode(text []byte) ([]value, error) {
-	var values []value
-	for c := newCursor(value{line: 1, raw: text}); ; {
-		v, err := c.next("")
-		switch {
-		case errors.Is(err, io.EOF):
-			return values, nil
-		case err != nil:
-			return nil, syntaxError(text[c.InputOffset():], c.lineAt(int(c.InputOffset())))
-		}
-		values = append(values, v)
-	}
-}
-
-// syntaxError describes the fault in text, which begins on the given line.
-func syntaxError(text []byte, line int) error {
-	err := json.Unmarshal(text, new(json.RawMessage))
-	at := 0
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		at = max(int(syntax.Offset)-1, 0)
-	}
-	line += bytes.Count(text[:at], []byte("\n"))
-	for _, slip := range []struct{ start, cause string }{
-		{"```", "a Markdown fence is no part of it; remove it"},
-		{"\u00a0", "a no-break space stands for a plain one"},
-		{"<", "this is HTML or XML, perhaps the page around a map"},
-		{"HTTP/", "an HTTP header is no part of it; remove it"},
-		{"NaN", "it has no NaN; write null"},
-		{"Infinity", "it has no Infinity; leave the link out"},
-	} {
-		if bytes.HasPrefix(text[at:], []byte(slip.start)) {
-			err = errors.New(slip.cause)
-		}
-	}
-	return fmt.Errorf("line %d: not valid JSON: %w", line, err)
 }
 
 // A cursor is a JSON decoder that knows its line.
@@ -95,6 +54,8 @@ func (v value) missing() bool { return len(v.raw) == 0 || string(v.raw) == "null
 func (v value) isObject() bool { return bytes.HasPrefix(v.raw, []byte("{")) }
 
 func (v value) isList() bool { return bytes.HasPrefix(v.raw, []byte("[")) }
+
+func (v value) isBool() bool { return string(v.raw) == "true" || string(v.raw) == "false" }
 
 // children returns the members of an object or the items of a list, which
 // inherit its name. Any other value has none.

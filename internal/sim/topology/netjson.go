@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// olsrUnit is an ETX of 1 as olsrd counts within, and as it printed it before 0.9.6.
+	// olsrUnit is an ETX of 1 as olsrd counts within, and as its older versions print it.
 	olsrUnit = 1024
 	// olsrBroken is the cost that olsrd gives a link that it cannot use.
 	olsrBroken = 1 << 22
@@ -27,7 +27,7 @@ type metric func(cost value) float64
 // routing protocol, and exporters differ in the scale, which only the costs show.
 func (d *draft) metricOf(graph object, edges []edge) metric {
 	name, protocol := strings.ToLower(graph.get("metric").String()), strings.ToLower(graph.get("protocol").String())
-	costs := sortedCosts(edges)
+	costs := sortedCosts(len(edges), func(i int) value { return edges[i].get("cost") })
 	isETX := strings.HasPrefix(name, "etx") || name == "" && protocol == "olsrv1"
 	switch {
 	case len(costs) > 0 && costs[0] >= babelWire && (strings.HasPrefix(protocol, "babel") || name == "babel"):
@@ -90,10 +90,10 @@ func (d *draft) tq(costs []float64) metric {
 	}
 }
 
-// sortedCosts returns those costs that are numbers.
-func sortedCosts(edges []edge) (costs []float64) {
-	for _, e := range edges {
-		if cost, err := strconv.ParseFloat(e.get("cost").String(), 64); err == nil && !math.IsNaN(cost) {
+// sortedCosts returns those of n costs that are numbers.
+func sortedCosts(n int, costOf func(int) value) (costs []float64) {
+	for i := range n {
+		if cost, err := strconv.ParseFloat(costOf(i).String(), 64); err == nil && !math.IsNaN(cost) {
 			costs = append(costs, cost)
 		}
 	}

@@ -18,7 +18,7 @@ func isOLSR(root object) bool {
 func (d *draft) readOLSR(root object) {
 	for _, entry := range d.objects(root, "mid") {
 		main := entry.get("ipAddress")
-		if entry.has("main") { // since olsrd 0.9.6
+		if entry.has("main") { // as newer versions write it
 			main = entry.get("main").object().get("ipAddress")
 		}
 		for _, alias := range d.objects(entry, "aliases") {
@@ -42,9 +42,16 @@ func (d *draft) readOLSR(root object) {
 // addOLSRLinks takes the names of the members that hold the reporting router and its neighbour.
 func (d *draft) addOLSRLinks(links []object, reporter, neighbour string) {
 	d.note(0, "OLSR does not tell radio links from tunnels and cables, so all are taken as radio links")
-	for _, l := range links {
+	costOf := func(i int) value { return links[i].get("tcEdgeCost", "linkCost") }
+	etx := d.etx(sortedCosts(len(links), costOf))
+	for i, l := range links {
 		link := draftLink{line: l.line, source: d.id("link", l.get(reporter)), target: d.id("link", l.get(neighbour))}
-		link.out, link.back = d.olsrQualities(l.get("linkQuality"), l.get("neighborLinkQuality"))
+		if lq, nlq := l.get("linkQuality"), l.get("neighborLinkQuality"); lq.given() && nlq.given() || !costOf(i).given() {
+			link.out, link.back = d.olsrQualities(lq, nlq)
+		} else {
+			delivery := etx(costOf(i))
+			link.out, link.back = stated(delivery), implied(delivery)
+		}
 		d.links = append(d.links, link)
 	}
 }
