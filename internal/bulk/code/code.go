@@ -4,11 +4,10 @@
 // was lost. So a receiver need say only how many it lacks, and receivers that lost
 // different pieces share the repair.
 //
-// Only the field's arithmetic comes from the library. Its coder would add four times
-// as much to the program, and inverts a whole page's matrix where a few pieces are lost.
+// The parity is that of klauspost/reedsolomon, to which the tests hold it. The program
+// does without that library: it is large for a router, its speed needs instructions that
+// routers lack, and it inverts a whole page's matrix where a few pieces are lost.
 package code
-
-import "github.com/klauspost/reedsolomon"
 
 const (
 	// PieceSize is the bytes of a piece. The last of a run may be shorter.
@@ -21,11 +20,9 @@ const (
 	pageBytes = PageSize * PieceSize
 )
 
-var field reedsolomon.LowLevel
-
 // weight is the factor of a plain piece in a parity piece. The factors form a
 // Cauchy matrix, of which every square part can be inverted.
-func weight(parity, plain uint8) uint8 { return reedsolomon.Inv(parity ^ plain) }
+func weight(parity, plain uint8) uint8 { return gf().inverse[parity^plain] }
 
 // Pages is how many pages size bytes have.
 func Pages(size int) int { return (size + pageBytes - 1) / pageBytes }
@@ -48,7 +45,7 @@ func Append(b, data []byte, page int, index uint8) []byte {
 	}
 	b = append(b, make([]byte, PieceSize)...)
 	for i := range uint8(PiecesIn(len(data), page)) {
-		field.GalMulSliceXor(weight(index, i), plain(data, page, i), b[len(b)-PieceSize:])
+		addScaled(b[len(b)-PieceSize:], plain(data, page, i), weight(index, i))
 	}
 	return b
 }

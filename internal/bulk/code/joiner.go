@@ -1,10 +1,6 @@
 package code
 
-import (
-	"slices"
-
-	"github.com/klauspost/reedsolomon"
-)
+import "slices"
 
 // A Joiner collects pieces in any order. A parity piece waits in the place of a
 // plain one that is missing, so it needs no more memory than the result.
@@ -97,20 +93,20 @@ func (j *Joiner) solve(page int) {
 	for r, at := range lost {
 		for other := range uint8(p.got) {
 			if w := weight(p.index[at], other); p.index[other] == other {
-				field.GalMulSliceXor(w, j.place(page, other), j.place(page, at))
+				addScaled(j.place(page, at), j.place(page, other), w)
 			} else {
 				rows[r] = append(rows[r], w)
 			}
 		}
 	}
 	for r, at := range lost {
-		scale := reedsolomon.Inv(rows[r][r]) // which is never zero in a Cauchy matrix
-		field.GalMulSlice(scale, rows[r], rows[r])
-		field.GalMulSlice(scale, j.place(page, at), j.place(page, at))
+		inverse := gf().inverse[rows[r][r]] // which is never zero in a Cauchy matrix
+		scale(rows[r], inverse)
+		scale(j.place(page, at), inverse)
 		for o, other := range lost {
 			if factor := rows[o][r]; o != r {
-				field.GalMulSliceXor(factor, rows[r], rows[o])
-				field.GalMulSliceXor(factor, j.place(page, at), j.place(page, other))
+				addScaled(rows[o], rows[r], factor)
+				addScaled(j.place(page, other), j.place(page, at), factor)
 			}
 		}
 		p.index[at] = at
