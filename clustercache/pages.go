@@ -3,7 +3,8 @@ package clustercache
 import (
 	"cmp"
 	"container/heap"
-	"slices"
+
+	"github.com/cellcache/cellcache/internal/base/order"
 )
 
 // pages holds a listing's entries as sorted runs, and merges them a little at a
@@ -12,7 +13,7 @@ type pages [][]Entry
 
 func (p *pages) add(entries []Entry) {
 	if len(entries) > 0 {
-		slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) })
+		order.Sort(entries, func(a, b Entry) int { return cmp.Compare(a.Key, b.Key) })
 		heap.Push(p, entries)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/cellcache/cellcache/internal/base/order"
 )
 
 // demands is what an uplink has learnt from request logs: which objects are
@@ -95,7 +97,7 @@ func (d *demand) followedBy(key string) {
 	default:
 		d.followers[maxFollowers-1] = follower{key, 1}
 	}
-	slices.SortStableFunc(d.followers, func(a, b follower) int { return cmp.Compare(b.count, a.count) })
+	order.Sort(d.followers, func(a, b follower) int { return cmp.Compare(b.count, a.count) })
 }
 
 // expect marks what usually follows d, which is itself asked for with some chance.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/internal/base/wire"
 )
 
@@ -52,7 +53,7 @@ func (l lineage) covers(id writeID) bool {
 // join returns a lineage that covers both, less the writers that have been silent for longest.
 func (l lineage) join(o lineage) (joined lineage) {
 	all := slices.Concat(l, o)
-	slices.SortFunc(all, func(a, b writeID) int { return b.compare(a) })
+	order.Sort(all, func(a, b writeID) int { return b.compare(a) })
 	for _, id := range all {
 		if id != (writeID{}) && len(joined) < maxLineage && !joined.covers(id) {
 			joined = append(joined, id)

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/cellcache/cellcache/internal/base/order"
 )
 
 // A Source is where a rule or an option comes from.
@@ -147,7 +149,7 @@ func (b *rulebook) rebuild() {
 		}
 	}
 	for _, rules := range b.inForce {
-		slices.SortFunc(rules, func(x, y compiledRule) int { return stronger(&x.Rule, &y.Rule) })
+		order.Sort(rules, func(x, y compiledRule) int { return stronger(&x.Rule, &y.Rule) })
 	}
 }
 

@@ -3,10 +3,10 @@ package pubsub
 import (
 	"cmp"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/psmw"
 )
 
@@ -90,7 +90,7 @@ func (a *atlas) draw(beyond time.Duration) (g graph, until time.Duration) {
 		}
 	}
 	for _, ls := range g {
-		slices.SortFunc(ls, func(a, b link) int { return cmp.Compare(a.to, b.to) })
+		order.Sort(ls, func(a, b link) int { return cmp.Compare(a.to, b.to) })
 	}
 	return g, until
 }

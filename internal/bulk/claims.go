@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/psmw"
 )
 
@@ -33,7 +34,7 @@ func (c *claims) claim(by psmw.ID, now, d time.Duration) {
 		return
 	}
 	if len(c.all) == maxClaims {
-		slices.SortStableFunc(c.all, func(a, b claim) int { return cmp.Compare(b.until, a.until) })
+		order.Sort(c.all, func(a, b claim) int { return cmp.Compare(b.until, a.until) })
 		c.all = c.all[:maxClaims-1]
 	}
 	c.all = append(c.all, claim{by, now + d})

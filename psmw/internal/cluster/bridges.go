@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/psmw/internal/frame"
 	"github.com/cellcache/cellcache/psmw/internal/link"
 )
@@ -209,7 +210,7 @@ func (b *bridges) activate(links []frame.Link) []frame.Link {
 // sortLinks orders links by cluster, after dropping the costliest beyond maxLinks.
 func sortLinks(links []frame.Link) []frame.Link {
 	links = cheapest(links, frame.MaxLinks)
-	slices.SortStableFunc(links, func(a, b frame.Link) int { return cmp.Compare(a.Cluster, b.Cluster) })
+	order.Sort(links, func(a, b frame.Link) int { return cmp.Compare(a.Cluster, b.Cluster) })
 	return links
 }
 
@@ -218,7 +219,7 @@ func cheapest(links []frame.Link, limit int) []frame.Link {
 		return links
 	}
 	links = slices.Clone(links)
-	slices.SortStableFunc(links, func(a, b frame.Link) int { return cmp.Compare(a.Cost, b.Cost) })
+	order.Sort(links, func(a, b frame.Link) int { return cmp.Compare(a.Cost, b.Cost) })
 	return links[:limit]
 }
 
