@@ -9,6 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/node/stack"
+	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
 )
 
@@ -197,4 +199,19 @@ func TestACallThatSearchesForALongMissedProviderAwaitsItsAnswer(t *testing.T) {
 	o := m.call(0, nil)
 	require.NoError(t, o.err)
 	require.Equal(t, "back", string(o.reply))
+}
+
+func TestATwinsRefusalDoesNotDenyThatACallHasRun(t *testing.T) {
+	const asker, provider, twin = 0, 1, 2
+	m := newMeshWith(t, "cell:3", 0, 1, func(node int, cfg *stack.Config) { cfg.ID = psmw.ID(1 + min(node, provider)) })
+	m.Kill(twin)
+	m.Restart(provider)
+	m.run(20 * time.Second)
+	requests, _ := m.provide(provider, time.Minute, echo)
+	m.Block(provider, asker)
+	m.Cut(provider, twin)
+	m.Restart(twin)
+	m.run(time.Second)
+	require.ErrorIs(t, m.call(asker, nil).err, pubsub.ErrProviderLost)
+	require.Len(t, *requests, 1)
 }

@@ -203,6 +203,9 @@ func (cr *caller) heard(l *letter) {
 		cr.returned(a, l)
 	case verbAbsent:
 		cr.roster(a.call).doubt(a.node, cr.now())
+		if l.another && a.mayHaveRun() { // the run that was meant may be a twin's, which goes on
+			a.call.note(errMayHaveRun(a.node))
+		}
 		if !a.repeated { // or an earlier run of the node may have had an earlier copy
 			a.heard, a.loose = false, 0
 		}

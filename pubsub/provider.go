@@ -115,7 +115,7 @@ func (p *provider) admit(l *letter) *job {
 		p.turnAway(id, verbUnknown)
 	case l.verb != verbRequest:
 		answer = verbUnknown
-	case l.boot != p.boot && l.boot != anyRun:
+	case !p.isMeant(l):
 		answer = verbAbsent
 	case p.handlers[l.service] == nil:
 		answer = p.turnAway(id, verbAbsent)
@@ -130,10 +130,13 @@ func (p *provider) admit(l *letter) *job {
 		return j
 	}
 	if answer != 0 && l.verb != verbClose {
-		p.courier.send(&letter{address: l.reversed(), call: l.call, verb: answer})
+		p.courier.send(&letter{address: l.reversed(), call: l.call, verb: answer, another: l.verb == verbRequest && !p.isMeant(l)})
 	}
 	return nil
 }
+
+// isMeant reports whether a request is for this run of the node.
+func (p *provider) isMeant(l *letter) bool { return l.boot == p.boot || l.boot == anyRun }
 
 // turnAway returns the refusal, or zero if there is no room to remember it. An
 // asker that is refused counts on it that no later copy will run.

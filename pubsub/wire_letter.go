@@ -20,6 +20,7 @@ type letter struct {
 	receipt receipt // verbReceived, verbFetch
 	gap     gap     // verbReturned
 	verdict verdict // verbVerdict
+	another bool    // verbAbsent: it comes from another run than the one that was meant
 
 	left     time.Duration // with a chunk or a receipt: until the call's deadline, or zero
 	longGone bool          // verbReturned: the missing member cannot take itself for one still
@@ -57,6 +58,8 @@ const (
 	verbVerdict  // by a head, to the publisher of a stream; call is the number of its flow
 	verbs
 )
+
+const flagAnother = 1
 
 func (v verb) fromAsker() bool { return v < verbReply }
 
@@ -97,6 +100,8 @@ func (l *letter) append(b []byte) []byte {
 		return l.appendChunk(b)
 	case verbFetch, verbReceived:
 		return append(wire.U32(wire.Int(b, l.receipt.below), l.receipt.beyond), packFlags(l.receipt.again, l.left))
+	case verbAbsent:
+		return append(b, wire.Flag(l.another, flagAnother))
 	case verbReturned:
 		return l.gap.appendWith(b, wire.Flag(l.longGone, flagLongGone))
 	case verbVerdict:
@@ -130,6 +135,8 @@ func readLetter(r *wire.Reader) *letter {
 	case verbFetch, verbReceived:
 		l.receipt = receipt{below: r.Int(chunksOf(MaxBody)), beyond: r.U32()}
 		l.receipt.again, l.left = unpackFlags(r.U8())
+	case verbAbsent:
+		l.another = r.More() && r.U8()&flagAnother != 0
 	case verbReturned:
 		var flags byte
 		l.gap, flags = readGapWith(r)
