@@ -158,3 +158,15 @@ func TestAmongEvictingStoresAMissedWriteArrivesSoonAfterTheHealing(t *testing.T)
 		m.requireAllRead(want)
 	}
 }
+
+func TestAnExpiredLineIsNotSentAgainToAnOwnerThatHasIt(t *testing.T) {
+	m := cell(t, 3)
+	m.nodes[1].setWith("k", "v", PutOptions{TTL: time.Second})
+	m.run(10 * time.Second)
+	m.sent = nil
+	var result error
+	m.nodes[1].Confirm("k", func(err error) { result = err })
+	m.run(10 * time.Second)
+	require.ErrorIs(t, result, ErrOverloaded)
+	assert.Equal(t, "1:offer", m.transcript(kindLines, kindOffer))
+}

@@ -128,6 +128,7 @@ func (r *responder) heardOffer(msg psmw.Message, m *offer) {
 			reply.pending |= 1 << i
 		case e != nil && (e.state != ghost || e.deleted) && !s.version.After(e.version):
 			reply.held |= 1 << i
+		case e != nil && e.version == s.version: // it has expired, and sending it again would change nothing
 		case r.intake.lacks(s, m.residue):
 			reply.wanted |= 1 << i
 		}
