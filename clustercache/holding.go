@@ -47,6 +47,10 @@ type holding struct {
 	floor int64
 	// retry spaces out the attempts to hold a sector again that did not fit.
 	retry [sectors]struct{ pause, at time.Duration }
+	// sizes are what the residues took when they were given up, since the store no longer shows
+	// that. They count until the sector's next attempt is due, for lines may have ended by then.
+	sizes      [consistenthash.Residues]int64
+	sizesUntil [sectors]time.Duration
 }
 
 // newHolding starts as a node without a cluster does: it owns everything, and has nothing.
@@ -159,7 +163,7 @@ func (h *holding) spareTheRest() {
 
 func (h *holding) extend() {
 	mean := h.typicalSize()
-	estimate := func(set residues) int64 { return max(h.store.bytesOf(set), mean*int64(set.Len())) }
+	estimate := func(set residues) int64 { return max(h.knownSize(set), mean*int64(set.Len())) }
 	due := func(s sector) bool { return h.loop.Now() >= h.retry[s].at }
 
 	used := h.store.bytesOf(h.owned.Intersect(h.sure))
@@ -187,6 +191,21 @@ func (h *holding) extend() {
 			h.giveUp(rest, causeEstimate)
 		}
 	}
+}
+
+// knownSize is the least that set would take if it were held whole.
+func (h *holding) knownSize(set residues) (bytes int64) {
+	for r := range set.All() {
+		bytes += h.knownSizeOf(r)
+	}
+	return bytes
+}
+
+func (h *holding) knownSizeOf(r uint8) int64 {
+	if h.loop.Now() < h.sizesUntil[sectorOf(r)] {
+		return max(h.store.residueBytes[r], h.sizes[r])
+	}
+	return h.store.residueBytes[r]
 }
 
 // typicalSize is the mean size of the residues that are in sync. It leaves out
@@ -234,14 +253,15 @@ func (h *holding) shed() bool {
 	return true
 }
 
-// missed notes that the store has evicted a line, or had no room for it.
-func (h *holding) missed(r uint8, v Version) {
+// missed notes that the store has evicted a line of some cost, or had no room for it.
+func (h *holding) missed(r uint8, v Version, cost int64) {
 	if h.owned.Has(r) {
 		h.floor = max(h.floor, v.Time)
 		h.giveUp(residues{}.With(r), causeFull)
 	} else if h.whole.Has(r) {
 		h.giveUp(sectorOf(r).of(h.whole.Minus(h.owned)), causeFull)
 	}
+	h.sizes[r] = max(h.sizes[r], h.store.residueBytes[r]+cost)
 }
 
 // giveUp stops holding residues of one sector whole.
@@ -249,12 +269,17 @@ func (h *holding) giveUp(set residues, cause holdCause) {
 	if set = set.Intersect(h.whole); set.Empty() {
 		return
 	}
-	if retry, now := &h.retry[sectorOf(first(set))], h.loop.Now(); now >= retry.at {
+	s := sectorOf(first(set))
+	for r := range s.residues().All() {
+		h.sizes[r] = h.knownSizeOf(r)
+	}
+	if retry, now := &h.retry[s], h.loop.Now(); now >= retry.at {
 		if now > retry.at+maxHoldPause {
 			retry.pause = 0
 		}
 		retry.pause = backoff.Next(retry.pause, holdPause, maxHoldPause)
 		retry.at = now + retry.pause
+		h.sizesUntil[s] = max(h.sizesUntil[s], retry.at)
 	}
 	h.release(set)
 	event.Emit(h.log, holdingShrunk{set, h.owned.Intersect(set), cause})

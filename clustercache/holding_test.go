@@ -205,3 +205,22 @@ func TestANodeThatMovesGetsTheLinesOfItsNewClustersScope(t *testing.T) {
 	m.nodes[3].requireReads(map[string]string{"near": "v"})
 	assert.Equal(t, fetched+1, moved(m.nodes[3].Stats()))
 }
+
+func TestAChangeOfPlanDoesNotMakeASmallStoreFetchWhatItHasEvicted(t *testing.T) {
+	m := cell(t, 4)
+	small := m.nodes[1]
+	small.SetMaxMemory(MinMemory)
+	tag := m.keyFor(1, false)
+	for k := range 40 { // all in one residue, so the others say nothing of its size
+		m.nodes[0].set(fmt.Sprintf("{%s}%d", tag, k), noise(900))
+		m.run(50 * time.Millisecond)
+	}
+	m.run(2 * time.Second)
+	evictions := small.Stats().Evictions
+	require.Positive(t, evictions)
+	for k := range 3 {
+		small.SetMaxMemory(MinMemory + int64(k)) // as a new plan does, it has every sector tried at once
+		m.run(time.Second)
+		assert.False(t, small.env.held.whole.Has(consistenthash.Residue(tag)))
+	}
+}
