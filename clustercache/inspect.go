@@ -138,7 +138,7 @@ func (c *Cache) Clock() int64 { return c.env.clock.now() }
 // records further once it hears the mesh's time. Call it before any frame is heard.
 func (c *Cache) Restore(records []Record, savedAt int64, downtime time.Duration) {
 	c.restorer.restore(records, savedAt, downtime)
-	c.intake.twins.restart()
+	c.intake.twins.restored(savedAt)
 }
 
 // CheckBounds returns an error that names a queue or table above its bound.

@@ -85,7 +85,7 @@ const (
 	minRenewed    = time.Second      // the shortest lifetime, whose first version is dated back by 0.46 s
 	renewalMargin = 30 * time.Second // for repair to bring a renewal: a beacon or two, and a pull
 	renewedRate   = 25_000           // bytes of value for each second of lifetime: a transfer begins anew at each renewal, and so needs 100 kB/s
-	unsavedFor    = time.Hour        // renewals that a power cut may have lost: several times the pause between two saves
+	unsavedFor    = time.Hour        // writes and renewals that a power cut may have lost: several times the pause between two saves
 	restartSlack  = 16               // renewals that a node may have made early, as at each start
 )
 
