@@ -105,5 +105,6 @@ type Record struct {
 	Keep    time.Duration // how much longer it is replicated, as a marker once TTL is over
 	Idle    time.Duration // since its last use, here or elsewhere; Restore ignores it
 	Unheard bool          // written here, and not yet sent to any other node
+	Renamed bool          // for Restore: its version names an id that this node has given up
 	Lease   Lease         // with one, Value and Meta are there even if TTL is zero
 }

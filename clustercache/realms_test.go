@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/cellcache/cellcache/psmw"
 )
 
 var near = PutOptions{TTL: time.Hour, Scope: Cluster}
@@ -150,4 +152,16 @@ func TestAGatewayThatHasTheSameKeysFromTwoClustersDoesNotFetchThemWithoutEnd(t *
 		m.run(10 * time.Second)
 	}
 	assert.Less(t, m.airtime-before, 3*time.Second)
+}
+
+func TestLinesOfClusterScopeOutliveARestartOfAllAndANewID(t *testing.T) {
+	m := cell(t, 2)
+	m.nodes[1].setWith("k", "v", near)
+	m.run(time.Second)
+	records, savedAt := m.nodes[1].RecordsOf("k"), m.nodes[1].Clock()
+	records[0].Renamed, m.ids = true, map[int]psmw.ID{1: 99}
+	m.boot(1).Restore(records, savedAt, 0)
+	m.boot(0)
+	m.run(time.Minute)
+	m.requireAllRead(map[string]string{"k": "v"})
 }

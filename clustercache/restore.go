@@ -46,7 +46,7 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 			continue
 		}
 		e.restored, e.unheard, r.restored = true, rec.Unheard, true
-		if l.confined() && l.Version.Node == r.self {
+		if l.confined() && (l.Version.Node == r.self || rec.Renamed) {
 			e.realm = own
 		}
 		r.populated = true

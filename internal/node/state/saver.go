@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -61,6 +62,7 @@ func (f *File) load(machine func() moment) (*Snapshot, error) {
 		if s.stamp, saved, err = tx.stamp(); err != nil || !saved {
 			return err
 		}
+		former := tx.formerIDs()
 		return tx.Scan(linesTable, nil, func(key, value []byte) error {
 			r, err := decodeRecord(key, value)
 			if err != nil {
@@ -68,7 +70,7 @@ func (f *File) load(machine func() moment) (*Snapshot, error) {
 			}
 			s.bytes += r.size()
 			if line, ok := r.at(s.stamp.Age); ok {
-				line.Value = bytes.Clone(line.Value)
+				line.Value, line.Renamed = bytes.Clone(line.Value), slices.Contains(former, line.Version.Node)
 				s.records = append(s.records, line)
 			}
 			return nil

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cellcache/cellcache/internal/testkit/testenv"
+	"github.com/cellcache/cellcache/psmw"
 )
 
 // story runs a test in virtual time, on a node with an empty directory.
@@ -254,4 +255,20 @@ func BenchmarkSave(b *testing.B) {
 			wg.Wait()
 		})
 	}
+}
+
+func TestLinesThatNameAFormerIDAreRestoredAsTheNodesOwn(t *testing.T) {
+	story(t, func(t *testing.T, n *node, restart func() *node) {
+		for id := range psmw.ID(maxFormer + 2) {
+			l := line(fmt.Sprint(int(id)), "v", time.Hour)
+			l.Version.Node = id + 1
+			require.NoError(t, n.file.SetIdentity(l.Version.Node))
+			require.NoError(t, n.write(l))
+		}
+		n.crash()
+		n = restart()
+		for id := range maxFormer + 2 {
+			require.Equal(t, id >= 1 && id <= maxFormer, n.get(fmt.Sprint(id)).Renamed, "line %d", id)
+		}
+	})
 }
