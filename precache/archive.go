@@ -1,11 +1,9 @@
 package precache
 
 import (
+	"cmp"
 	"slices"
-	"time"
 
-	"github.com/cellcache/cellcache/gea"
-	"github.com/cellcache/cellcache/internal/base/backoff"
 	"github.com/cellcache/cellcache/internal/base/wire"
 	"github.com/cellcache/cellcache/pubsub"
 )
@@ -19,15 +17,11 @@ type archive struct {
 	outbox *outbox
 	writes []*archived // oldest first
 	bytes  int
-
-	timer gea.Timer // to look for receipts that were published while this node was off
-	pause time.Duration
 }
 
 type archived struct {
 	*write
-	receipt  receipt // as it was on arrival
-	restored bool
+	receipt receipt // as it was on arrival
 }
 
 func (a *archive) find(key string) *archived {
@@ -37,29 +31,28 @@ func (a *archive) find(key string) *archived {
 	return nil
 }
 
-// keep takes a write that has arrived. Only one that is contested is worth the disk.
+// keep takes a write that has arrived. It is saved, since no receipt outlasts a restart of all who have heard it.
 func (a *archive) keep(w *write, r receipt) {
 	a.drop(a.find(w.key))
-	if a.insert(&archived{write: w, receipt: r}); w.contested {
-		a.save(sentRecord+w.key, w.append(r.append(nil)), a.logFailure)
-	}
+	a.save(sentRecord+w.key, append(w.append(r.append(nil)), wire.Flag(w.contested, 1)), a.logFailure)
+	a.insert(len(a.writes), &archived{write: w, receipt: r})
 	a.review(w.key)
 }
 
 func (a *archive) restore(key string, stored []byte) error {
 	r := wire.NewReader(stored)
-	w := &archived{receipt: readReceipt(&r), write: &write{key: key, push: readPush(&r), contested: true}, restored: true}
+	w := &archived{receipt: readReceipt(&r), write: &write{key: key, push: readPush(&r), contested: r.More() && r.U8()&1 != 0}}
 	if r.Err() == nil {
 		w.doubtUntil = a.now() + pubsub.ReplyWithin
-		a.insert(w)
+		place, _ := slices.BinarySearchFunc(a.writes, w.receipt.newest.until, func(o *archived, at int64) int { return cmp.Compare(o.receipt.newest.until, at) })
+		a.insert(place, w)
 		a.ledger.note(key, w.receipt, true)
-		a.timer.Reset(searchEvery)
 	}
 	return r.Err()
 }
 
-func (a *archive) insert(w *archived) {
-	a.writes, a.bytes = append(a.writes, w), a.bytes+w.cost()
+func (a *archive) insert(place int, w *archived) {
+	a.writes, a.bytes = slices.Insert(a.writes, place, w), a.bytes+w.cost()
 	for len(a.writes) > maxWrites || a.bytes > maxArchiveBytes {
 		a.drop(a.writes[max(slices.IndexFunc(a.writes, func(o *archived) bool { return !o.contested }), 0)])
 	}
@@ -71,9 +64,7 @@ func (a *archive) drop(w *archived) {
 		return
 	}
 	a.writes, a.bytes = slices.DeleteFunc(a.writes, func(o *archived) bool { return o == w }), a.bytes-w.cost()
-	if w.contested {
-		a.save(sentRecord+w.key, nil, a.logFailure)
-	}
+	a.save(sentRecord+w.key, nil, a.logFailure)
 }
 
 // review acts on what the ledger says of a key now.
@@ -94,16 +85,6 @@ func (a *archive) review(key string) {
 			a.log.Info("an older write may have reached the origin late, so the newer is sent again", "key", key)
 			a.outbox.add(again, a.logFailure)
 			a.drop(w)
-		}
-	}
-}
-
-func (a *archive) catchUp() {
-	a.pause = backoff.Next(a.pause, searchEvery, listAfterMost)
-	for _, w := range slices.Clone(a.writes) {
-		if w.restored {
-			a.ledger.consult(w.key, func() {})
-			a.timer.Reset(a.pause)
 		}
 	}
 }

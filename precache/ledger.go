@@ -65,7 +65,7 @@ func (l *ledger) note(key string, r receipt, own bool) {
 		p.arrivedAt = l.now()
 	}
 	if p.newest.id != before.newest.id {
-		p.epoch = l.epoch() + max(p.newest.id.time-l.cache.Clock(), 0) // the clock has yet to get that far
+		p.epoch = l.epoch() + max(p.newest.madeBy()-l.cache.Clock(), 0) // the clock has yet to get that far
 	}
 	if l.pages.Put(key, p, maxReceipts); !p.equal(before) {
 		l.changed(key, before, p.receipt)
@@ -75,12 +75,13 @@ func (l *ledger) note(key string, r receipt, own bool) {
 // epoch is the logical time of this node's start. It moves when the clock jumps.
 func (l *ledger) epoch() int64 { return l.cache.Clock() - l.now().Microseconds() }
 
-// bases is [receipt.bases], and allows for the jumps of the clock since the newest
-// arrival. A write from a clock that was behind would else seem older than it is.
+// bases is [receipt.bases], and none for a write that may have been made before the newest
+// one, which it has not seen. That one's id may be from a slow clock, so all that is sure is that it
+// was made before it arrived. The uplink's clock may have been slow too, and have jumped since.
 func (l *ledger) bases(key string, p *push) []sum {
 	known := l.pages.Get(key)
-	newest := known.newest.id
-	if p.past != nil && newest != (writeID{}) && !p.past.covers(newest) && p.id().time < newest.time+l.epoch()-known.epoch {
+	newest := known.newest
+	if p.past != nil && newest != (landing{}) && !p.past.covers(newest.id) && p.id().time < newest.madeBy()+l.epoch()-known.epoch {
 		return nil
 	}
 	return known.bases(p)

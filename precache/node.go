@@ -92,10 +92,9 @@ func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache, calls *pubsu
 	}
 	n.prefetcher = &prefetcher{env: e, rules: n.rules, copies: n.copies, demands: demands{byKey: map[string]*demand{}}}
 	n.courier.timer, n.journal.timer, n.prefetcher.timer = loop.NewTimer(n.courier.step), loop.NewTimer(n.journal.flush), loop.NewTimer(n.prefetcher.step)
-	n.archive.timer = loop.NewTimer(n.archive.catchUp)
 	cache.Reserved().Watch(receiptPrefix, n.ledger.heard)
-	fromDisk := &restored{env: e, ledger: n.ledger, copies: n.copies, keys: map[string]string{}}
-	gea.After(loop, 0, func() { fromDisk.gather(0, 0) }) // the cache is restored in the callback that makes it
+	fromDisk := &restored{env: e, ledger: n.ledger, copies: n.copies, archive: n.archive, keys: map[string]sought{}}
+	gea.After(loop, 0, fromDisk.begin) // the cache is restored in the callback that makes it
 
 	if err := n.restore(cfg.Saved); err != nil {
 		return nil, err

@@ -281,3 +281,44 @@ func TestAnEarlierPutDoesNotUndoADeleteThatWasMadeOnASlowClock(t *testing.T) {
 	require.Empty(t, m.object("a"))
 	require.Equal(t, []string{"wiki/a conflict"}, m.outbox(1))
 }
+
+func TestAnEarlierPutDoesNotUndoADeleteThatWaitedOnASlowClock(t *testing.T) {
+	m := newMesh(t, setup{shape: "cell:3", uplinks: []int{0}, rules: []string{"write-back=true"}})
+	m.Partition(0)
+	m.Cut(1, 2)
+	m.StepClock(2, -1000*time.Hour)
+	m.restart(1)
+	m.restart(2)
+	m.put(1, "wiki/a", "earlier")
+	m.Kill(1)
+	m.run(20 * time.Second)
+	m.delete(2, "wiki/a")
+	m.origin.Objects = map[string][]byte{}
+	m.Heal()
+	m.run(time.Minute)
+	require.Empty(t, m.outbox(2))
+	m.Restart(1)
+	m.run(2 * time.Minute)
+	require.Empty(t, m.object("a"))
+	require.Equal(t, []string{"wiki/a conflict"}, m.outbox(1))
+}
+
+func TestAnEarlierPutDoesNotUndoADeleteAfterARestartOfAll(t *testing.T) {
+	for _, deleter := range []int{0, 2} {
+		m := newMesh(t, setup{shape: "cell:3", uplinks: []int{0}, rules: []string{"write-back=true"}})
+		m.Partition(1)
+		m.run(20 * time.Second)
+		m.put(1, "wiki/b", "earlier")
+		m.Kill(1)
+		m.delete(deleter, "wiki/b")
+		m.run(time.Minute)
+		m.Kill(0)
+		m.Kill(2)
+		m.Heal()
+		for node := range 3 {
+			m.Restart(node)
+		}
+		m.run(2 * time.Minute)
+		require.Empty(t, m.object("b"), "deleted by node %d", deleter)
+	}
+}

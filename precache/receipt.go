@@ -15,6 +15,9 @@ type landing struct {
 	from, until int64 // logical times between which it took effect, if it did
 }
 
+// madeBy is a logical time by which the write had been made.
+func (l landing) madeBy() int64 { return max(l.id.time, l.from) }
+
 // A receipt is what is known of the writes of one key that have reached the
 // origin, which itself knows only content. Receipts merge in any order.
 type receipt struct {

@@ -3,6 +3,7 @@ package precache_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -69,7 +70,7 @@ func TestOfflineWritesSurviveACrashAndArriveInOrder(t *testing.T) {
 	assert.Equal(t, []string{"GET z 404", "PUT z 204", "GET a 200", "DELETE a 204"}, m.asked())
 	assert.Equal(t, map[string][]byte{"z": []byte("new")}, m.origin.Objects)
 	assert.Empty(t, m.outbox(writer))
-	assert.Empty(t, m.disks[writer])
+	assert.Equal(t, []string{"sent/wiki/a", "sent/wiki/z"}, slices.Sorted(maps.Keys(m.disks[writer])))
 }
 
 func TestWritesAreConditional(t *testing.T) {
