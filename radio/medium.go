@@ -36,7 +36,8 @@ type Transmission struct {
 	Station int
 	Start   time.Duration // in the world's time
 	Airtime time.Duration
-	Frame   []byte // valid only during the call
+	Waited  time.Duration // in the station's queue
+	Frame   []byte        // valid only during the call
 }
 
 // MediumCounters are totals since a [Medium] was made. Delivered, Lost and

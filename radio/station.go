@@ -126,11 +126,11 @@ func (s *station) carrierOff(from *station, now time.Duration) {
 func (s *station) transmit() {
 	m := s.medium
 	now := m.world.Now()
+	var queued time.Duration
 	for {
 		if s.queue.size == 0 {
 			return
 		}
-		var queued time.Duration
 		if s.frame, queued = s.queue.pop(s.frame); now-queued <= queueLifetime {
 			break
 		}
@@ -145,7 +145,7 @@ func (s *station) transmit() {
 	}
 	m.counters.Sent++
 	for _, tap := range m.taps {
-		tap(Transmission{Station: s.id, Start: now, Airtime: airtime, Frame: s.frame})
+		tap(Transmission{Station: s.id, Start: now, Airtime: airtime, Waited: now - queued, Frame: s.frame})
 	}
 }
 

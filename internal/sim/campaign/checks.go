@@ -37,10 +37,11 @@ func (r *run) checkLine(n *node, verb string, line clustercache.Line) stamp {
 
 // checkLifetime demands that a line has not expired, and will when its write said.
 func (r *run) checkLifetime(n *node, verb string, s stamp, left time.Duration) {
+	allowed := tolerance + s.doubt + r.jams.longestSince(s.at)
 	switch overrun := r.now() + max(left, 0) - s.end(); {
-	case r.now() > s.end()+tolerance+s.doubt:
+	case r.now() > s.end()+allowed:
 		r.fail(Lifetime, s.key, "%v %s %v of %q, which expired %v ago", n, verb, s, s.key, r.now()-s.end())
-	case overrun > tolerance+s.doubt || overrun < -shortfall-s.doubt:
+	case overrun > allowed || overrun < -shortfall-s.doubt:
 		r.fail(Lifetime, s.key, "%v %s %v of %q with a lifetime that is off by %v", n, verb, s, s.key, overrun)
 	}
 }

@@ -41,6 +41,7 @@ type run struct {
 	// fastest is the offset of the date that has been furthest ahead.
 	fastest offset
 
+	jams    jams
 	history history
 	tally   Tally
 	story   *Story
@@ -53,6 +54,7 @@ func Run(seed uint64, opts Options) Outcome {
 	if opts.Story {
 		r.story = &Story{owners: map[string]string{}, logs: opts.Log}
 	}
+	r.air.Tap(r.transmitted)
 	if opts.Tap != nil {
 		r.air.Tap(func(t radio.Transmission) {
 			opts.Tap(trace.Frame{At: t.Start, Airtime: t.Airtime, From: t.Station, Data: t.Frame})
