@@ -95,6 +95,7 @@ func describeFeatures(s *Status, stats spatial.Stats) {
 	s.Counters["map_queries_incomplete"] = stats.Incomplete
 	s.Counters["features_returned"] = stats.Features
 	s.Counters["features_from_cache"] = stats.CachedFeatures
+	s.Counters["map_orders_answered"] = stats.Answered
 	s.Counters["parcel_hits"] = stats.ParcelHits
 	s.Counters["parcel_misses"] = stats.ParcelMisses
 	s.Counters["parcel_evictions"] = stats.Evictions

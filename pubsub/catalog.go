@@ -76,6 +76,11 @@ func (c *Catalog) Announce(name string, description []byte) (stop func()) {
 	}
 }
 
+// Write sets an entry once, for any other node to replace. The description is as for Announce.
+func (c *Catalog) Write(name string, description []byte) {
+	c.d.write(c.lookup.prefix+name, description, entryTTL)
+}
+
 // Find returns the last description of a name that this node has seen, or nil,
 // and whether that still holds. It asks nobody.
 func (c *Catalog) Find(name string) (description []byte, current bool) {

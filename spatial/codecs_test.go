@@ -111,7 +111,7 @@ func FuzzWhatOtherNodesSend(f *testing.F) {
 		f.Add(appendFeature([]byte{0, 0}, feature))
 	}
 	f.Add(encodeParcel(nil, slices.Repeat([]Feature{feature}, 9)))
-	f.Add(description{gridOf(500), 1, time.Hour, world}.encode())
+	f.Add(description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}.encode())
 	f.Add(encodeParcel(nil, nil, reference{"lake", cell{5, 6}, 7}))
 	f.Add(request{selection: selection{window: boxWindow(world), filter: "n > 1"}, limit: 5}.encode())
 	f.Add(request{selection: selection{window: boxWindow(world)}, limit: 5, revision: new(uint32), near: &orb.Point{}}.encode())

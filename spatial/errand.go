@@ -10,6 +10,8 @@ import (
 	"unicode"
 
 	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/gea"
 )
 
 var errTooMuch = fmt.Errorf("%w: its features take over %d MiB; ask for a smaller window, fewer types or a lower limit", ErrBadQuery, maxGathered>>20)
@@ -30,8 +32,8 @@ type errand struct {
 	// otherRevision, or an error that wraps context.DeadlineExceeded.
 	aborted func(error)
 
-	hangUp func() // cancels the call that is out
-	bytes  int    // of the features that it has read
+	cancels []func() // of its calls and timers
+	bytes   int      // of the features that it has read
 
 	missing []orb.Bound // where neither the cache nor the source has answered
 	cause   error       // why the source has not
@@ -45,16 +47,12 @@ func (e *errand) address(c cell) address {
 	return address{collection: e.collection, revision: e.revision, grid: e.grid, cell: c}
 }
 
-// call asks the nearest provider. An errand has one call out at a time.
+// call asks the nearest provider.
 func (e *errand) call(q request, then func(reply, error)) {
 	e.node.counters.Requests++
-	var within time.Duration
-	if e.deadline != 0 {
-		within = max(e.deadline-e.node.loop.Now(), 1)
-	}
 	q.revision = &e.revision
-	e.hangUp = e.node.calls.CallWithin(namePrefix+e.collection, q.encode(), within, func(body []byte, err error) {
-		switch e.hangUp = nil; {
+	e.onStop(e.node.calls.CallWithin(namePrefix+e.collection, q.encode(), e.timeLeft(), func(body []byte, err error) {
+		switch {
 		case errors.Is(err, context.DeadlineExceeded):
 			e.abort(err)
 		case err != nil:
@@ -73,7 +71,40 @@ func (e *errand) call(q request, then func(reply, error)) {
 				}
 			})
 		}
+	}))
+}
+
+// timeLeft is zero without a deadline.
+func (e *errand) timeLeft() time.Duration {
+	if e.deadline == 0 {
+		return 0
+	}
+	return max(e.deadline-e.node.loop.Now(), 1)
+}
+
+// await calls then once ready holds, or after a limit, or at the deadline.
+func (e *errand) await(ready func() bool, limit time.Duration, then func()) {
+	if ready() {
+		then()
+		return
+	}
+	until := e.node.loop.Now() + min(limit, cmp.Or(e.timeLeft(), limit))
+	var timer gea.Timer
+	timer = gea.After(e.node.loop, lookEvery, func() {
+		if ready() || e.node.loop.Now() >= until {
+			then()
+		} else {
+			timer.Reset(lookEvery)
+		}
 	})
+	e.onStop(timer.Stop)
+}
+
+// onStop has cancel called when the errand stops, whether or not there is anything left to cancel.
+func (e *errand) onStop(cancel func()) {
+	if e.cancels = append(e.cancels, cancel); e.stopped {
+		e.stop()
+	}
 }
 
 // printable keeps another node's words from breaking a line or steering a terminal.
@@ -106,7 +137,10 @@ func (e *errand) abort(err error) {
 }
 
 func (e *errand) stop() {
-	if e.chores.stop(); e.hangUp != nil {
-		e.hangUp()
+	cancels := e.cancels
+	e.cancels = nil
+	e.chores.stop()
+	for _, cancel := range cancels {
+		cancel()
 	}
 }

@@ -52,10 +52,12 @@ type evictor struct {
 	cache    *clustercache.Cache
 	timer    gea.Timer
 	interest interest
+	astray   func(address) (distance float64, ok bool) // see [pool.astray]
 
-	held      map[string]holding // by key
-	total     load
-	evictions uint64
+	held         map[string]holding // by key
+	total        load
+	evictions    uint64
+	victimUsedAt time.Duration // when the last parcel to be evicted had been used
 }
 
 // A load is what parcels take of a node.
@@ -70,11 +72,12 @@ func (l load) within(limit load) bool { return l.features <= limit.features && l
 type holding struct {
 	address
 	load
+	since     time.Duration
 	delivered time.Duration // by then its keeper has fetched it, if that is another node
 }
 
 func newEvictor(loop gea.Loop, cache *clustercache.Cache, e Eviction) *evictor {
-	ev := &evictor{Eviction: e, loop: loop, cache: cache, held: map[string]holding{}}
+	ev := &evictor{Eviction: e, loop: loop, cache: cache, held: map[string]holding{}, victimUsedAt: loop.Now() - clustercache.MaxTTL}
 	ev.timer = loop.NewTimer(ev.trim)
 	cache.Solo().Observe(ev)
 	return ev
@@ -84,7 +87,7 @@ func (ev *evictor) Stored(key string, value []byte) {
 	ev.Removed(key)
 	if a, err := parseAddress(key); err == nil {
 		delivery := deliverIn + time.Duration(len(value))*time.Second/deliverRate
-		h := holding{a, load{int64(weigh(value)), int64(len(value) + parcelOverhead)}, ev.loop.Now() + delivery}
+		h := holding{a, load{int64(weigh(value)), int64(len(value) + parcelOverhead)}, ev.loop.Now(), ev.loop.Now() + delivery}
 		ev.held[key], ev.total = h, ev.total.plus(h.load, 1)
 		ev.timer.Reset(0)
 	}
@@ -122,10 +125,18 @@ func (ev *evictor) limit() load {
 	return load{int64(cmp.Or(ev.Capacity, DefaultCapacity)), ev.cache.Stats().MaxBytes / 2}
 }
 
+// room counts the limit in bytes as features like those that are held.
+func (ev *evictor) room() room {
+	limit := ev.limit()
+	capacity := min(limit.features, limit.bytes*max(ev.total.features, 1)/max(ev.total.bytes, parcelOverhead), maxCount)
+	return room{int(capacity), int(max(capacity-ev.total.features, 0)), ev.loop.Now() - ev.victimUsedAt}
+}
+
 // The ranks of parcels, in the order in which they go.
 const (
 	rankOversized = iota // it would push out all others, and then go itself
 	rankSpare            // another node is its keeper
+	rankAstray           // it belongs to another cluster
 	rankPlain
 	rankProtected
 )
@@ -152,7 +163,7 @@ func (ev *evictor) trim() {
 			}
 		}
 		ev.cache.Solo().Evict(c.key)
-		ev.evictions++
+		ev.evictions, ev.victimUsedAt = ev.evictions+1, ev.loop.Now()-c.idle
 	}
 	if !ev.total.within(limit) {
 		ev.timer.Reset(deliverIn / 2)
@@ -177,7 +188,9 @@ func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit loa
 		case protected[h.address]:
 			c.rank = rankProtected
 		}
-		if focus != nil {
+		if distance, astray := ev.astray(h.address); astray && c.rank == rankPlain && c.idle > astrayAfter {
+			c.rank, c.distance = rankAstray, distance
+		} else if focus != nil {
 			c.distance = haversine(*focus, h.bound().Center())
 		}
 		candidates = append(candidates, c)

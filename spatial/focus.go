@@ -34,7 +34,7 @@ type asking struct {
 
 func (in *interest) note(a address, now time.Duration) {
 	for i, x := range directionOf(a.bound().Center()) {
-		in.mean[i] += (x - in.mean[i]) * focusWeight
+		in.mean[i] += (x - in.mean[i]) * meanWeight
 	}
 	for len(in.recent) >= maxRecent || len(in.recent) > 0 && in.recent[0].at+protectFor <= now {
 		in.recent = in.recent[1:]

@@ -12,8 +12,10 @@ import (
 // and then from the source, whose features it leaves to the cache as new parcels.
 type gathering struct {
 	*errand
-	types typeSet
-	take  func(r *record, cached bool) // gets each feature of the types once
+	parcels placement
+	pooled  *selection // what to order from a pool; nil unless clusters divide the collection
+	types   typeSet
+	take    func(r *record, cached bool) // gets each feature of the types once
 
 	visited map[cell]bool
 	taken   map[string]bool // by id
@@ -24,7 +26,7 @@ type gathering struct {
 
 func (e *errand) newGathering(types typeSet, take func(r *record, cached bool)) *gathering {
 	return &gathering{
-		errand: e, types: types, take: take, visited: map[cell]bool{}, taken: map[string]bool{}, large: largeFeatures{},
+		errand: e, parcels: e.node.placement, types: types, take: take, visited: map[cell]bool{}, taken: map[string]bool{}, large: largeFeatures{},
 		expires: e.node.loop.Now() + e.ttl, room: e.node.evictor.limit().bytes / 2,
 	}
 }
@@ -45,12 +47,33 @@ type remainder struct {
 // gather takes the features of sorted cells, but for cells that it has visited
 // before. What it cannot get is then in missing.
 func (g *gathering) gather(cells []cell, then func()) {
-	var addresses []address
+	var fresh []cell
 	for _, c := range cells {
 		if !g.visited[c] {
-			addresses, g.visited[c] = append(addresses, g.address(c)), true
+			fresh, g.visited[c] = append(fresh, c), true
 		}
 	}
+	done := func(lacking []cell) {
+		for _, b := range blocks(lacking) {
+			g.miss(g.cause, g.grid.bound(b, 0))
+		}
+		then()
+	}
+	if g.pooled != nil {
+		g.fromPool(*g.pooled, fresh, done)
+	} else {
+		g.fromParcels(fresh, maxWaits, done)
+	}
+}
+
+// fromParcels gives then the sorted cells that neither the cache nor the source
+// has given. It waits so many times for parcels that another query is fetching.
+func (g *gathering) fromParcels(cells []cell, waits int, then func(lacking []cell)) {
+	var addresses []address
+	for _, c := range cells {
+		addresses = append(addresses, g.address(c))
+	}
+	began := g.node.loop.Now()
 	held, partialRoom := map[cell]heldParcel{}, maxGathered
 	g.lookUp(addresses, func(a address, p heldParcel, next func()) {
 		g.each(len(p.records), func(i int) { g.emit(p.records[i], true) }, func() {
@@ -66,7 +89,7 @@ func (g *gathering) gather(cells []cell, then func()) {
 	}, func() {
 		g.followReferences(addresses, held, func() {
 			rest := g.remainderOf(addresses, held)
-			g.recallLarge(rest, func() { g.fetch(rest, [][]cell{rest.cells}, then) })
+			g.recallLarge(rest, func() { g.fetchOnce(rest, began, waits, then) })
 		})
 	})
 }
@@ -92,7 +115,7 @@ func (g *gathering) lookUp(addresses []address, found func(a address, p heldParc
 		if a.feature == 0 {
 			g.node.evictor.asked(a)
 		}
-		g.node.placement.get(a, func(value []byte, ttl time.Duration) {
+		g.parcels.get(a, func(value []byte, ttl time.Duration) {
 			expires := g.node.loop.Now() + ttl
 			g.decodeParcel(value, func(p parcel, err error) {
 				if err != nil {
@@ -137,12 +160,9 @@ func (g *gathering) remainderOf(addresses []address, held map[cell]heldParcel) r
 
 // fetch asks for one lot of cells after the other, and halves a lot whose
 // features do not fit a reply. Once the source has failed it is left alone.
-func (g *gathering) fetch(rest remainder, lots [][]cell, then func()) {
+func (g *gathering) fetch(rest remainder, lots [][]cell, then func(lacking []cell)) {
 	if len(lots) == 0 || len(lots[0]) == 0 || g.cause != nil {
-		for _, b := range blocks(slices.Concat(lots...)) {
-			g.miss(g.cause, g.grid.bound(b, 0))
-		}
-		then()
+		then(slices.Concat(lots...))
 		return
 	}
 	cells, q := lots[0], request{selection: selection{types: rest.types}}
@@ -235,6 +255,6 @@ func (g *gathering) store(a address, p parcel, ttl time.Duration) {
 	g.encodeParcel(p, func(value []byte) {
 		g.spend(cacheWork + len(value)/scanSpeed)
 		g.room -= int64(len(value) + parcelOverhead)
-		g.node.placement.put(a, value, ttl)
+		g.parcels.put(a, value, ttl)
 	})
 }

@@ -28,7 +28,8 @@ type mesh struct {
 	*simnet.Network
 	t     testing.TB
 	scans []scan
-	fail  error // of every scan
+	fail  error         // of every scan
+	delay time.Duration // of the source
 }
 
 type scan struct {
@@ -71,7 +72,7 @@ func (m *mesh) offer(node int, features []spatial.Feature, edit ...func(*spatial
 		fn(&c)
 	}
 	withdraw, err = m.Stack(node).Spatial.Offer(c, func(work func(context.Context) []byte, done func([]byte)) {
-		gea.After(m.NodeLoop(node), time.Millisecond, func() { done(work(context.Background())) })
+		gea.After(m.NodeLoop(node), max(m.delay, time.Millisecond), func() { done(work(context.Background())) })
 	})
 	require.NoError(m.t, err)
 	m.wait(5 * time.Second)

@@ -11,6 +11,7 @@ package spatial
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -27,6 +28,7 @@ import (
 type Config struct {
 	Eviction Eviction
 	Sharing  Sharing
+	Log      *slog.Logger // gets the decisions about placement, at the debug level; nil is silent
 }
 
 // A Node asks for features, holds its share of its clusters' parcels, and may
@@ -36,6 +38,9 @@ type Node struct {
 	calls       *pubsub.Node
 	collections *collections
 	placement   placement // nil if nothing is cached
+	own         placement // this node alone, as a member of a pool
+	pool        *pool
+	flights     map[address]*flight
 	evictor     *evictor
 	listings    *listings
 	sightings   []sighting // oldest first
@@ -50,6 +55,7 @@ type Counters struct {
 	ParcelHits, ParcelMisses uint64
 	Requests, Served         uint64 // sent to providers, and answered as one
 	Evictions                uint64
+	Answered                 uint64 // orders for parts of a divided map, as a head
 }
 
 // New starts a node, before any frame is heard. The eviction must pass [Eviction.Check].
@@ -57,12 +63,15 @@ func New(loop gea.Loop, cache *clustercache.Cache, calls *pubsub.Node, cfg Confi
 	n := &Node{
 		loop: loop, calls: calls, evictor: newEvictor(loop, cache, cfg.Eviction), listings: newListings(loop),
 		collections: &collections{calls.Catalog(namePrefix), map[string]description{}},
+		own:         askingNode{cache.Solo()}, flights: map[address]*flight{},
 	}
+	n.pool = newPool(n, cfg.Log)
+	n.evictor.astray = n.pool.astray
 	switch cfg.Sharing {
 	case InCluster:
 		n.placement = askingCluster{cache.Solo()}
 	case Private:
-		n.placement = askingNode{cache.Solo()}
+		n.placement = n.own
 	}
 	return n
 }
@@ -88,13 +97,16 @@ func (n *Node) Serve(c Collection, run func(work func(context.Context) []byte, w
 		return nil, fmt.Errorf("%w: this node offers %q already", ErrBadCollection, c.Name)
 	}
 	p := &provider{source: c.Source, description: d}
-	stopServing, err := n.calls.Serve(namePrefix+c.Name, func(req pubsub.Request, within time.Duration, reply func([]byte)) func() {
+	scan := scanner(func(body []byte, within time.Duration, done func([]byte)) func() {
 		n.counters.Served++
-		work, ended := p.accept(req.Body, n.loop.Now())
-		return run(work, within, func(body []byte) {
+		work, ended := p.accept(body, n.loop.Now())
+		return run(work, within, func(reply []byte) {
 			ended()
-			reply(body)
+			done(reply)
 		})
+	}).shared()
+	stopServing, err := n.calls.Serve(namePrefix+c.Name, func(req pubsub.Request, within time.Duration, reply func([]byte)) func() {
+		return scan(req.Body, within, reply)
 	})
 	if err != nil {
 		return nil, err
@@ -141,6 +153,8 @@ type Info struct {
 	ParcelSize float64 // metres
 	TTL        time.Duration
 	Extent     *orb.Bound // nil if it is not known
+	Placement  Placement
+	QueryMode  QueryMode
 }
 
 // Describe calls done with what the mesh knows of a collection.
@@ -150,7 +164,7 @@ func (n *Node) Describe(name string, done func(Info, error)) {
 			done(Info{}, err)
 			return
 		}
-		info := Info{Name: name, ParcelSize: d.grid.parcelSize(), TTL: d.ttl}
+		info := Info{Name: name, ParcelSize: d.grid.parcelSize(), TTL: d.ttl, Placement: d.placement, QueryMode: d.mode}
 		if d.extent != world {
 			info.Extent = &d.extent
 		}

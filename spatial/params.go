@@ -43,6 +43,7 @@ const (
 	parallelLookup = 4        // parcels that one query asks its cluster for at once
 	maxKnown       = 64       // large features that a node remembers, or names in a request; others are sent again
 	maxBookmarks   = 64       // of a provider; the oldest
+	maxWaits       = 2        // of one query for the parcels of others; it fetches them itself
 	maxRevisions   = 2        // that one query changes to; its window is missing
 )
 
@@ -66,6 +67,8 @@ const (
 	turnPageWithin = 30 * time.Second
 	// trustBookmark is for how long a source's features are taken not to have shifted.
 	trustBookmark = 5 * time.Minute
+	// lookEvery is how often an errand that waits looks whether it can go on.
+	lookEvery = 10 * time.Millisecond
 	// protectFor is how long the parcels at and next to a query are spared.
 	protectFor = 5 * time.Second
 	// A writer keeps its copy of a parcel for deliverIn, and then at deliverRate
@@ -74,8 +77,8 @@ const (
 	deliverRate = 20_000
 )
 
-// focusWeight is the share by which each parcel that is asked for draws the focus towards it.
-const focusWeight = 1.0 / 32
+// meanWeight is the share of each parcel in a moving mean, such as the focus.
+const meanWeight = 1.0 / 32
 
 // slack, in degrees, is about a centimetre. Parcels overlap by it and requests
 // by twice that, so that no rounding, ours or a server's, loses a feature on a border.

@@ -49,6 +49,9 @@ type Collection struct {
 	Extent *orb.Bound
 	// Revision names the state of the data. Parcels of another one are not used.
 	Revision string
+	// Placement says which cluster holds a parcel. With foci, QueryMode says which answers a query.
+	Placement Placement
+	QueryMode QueryMode
 }
 
 // CheckName returns an error that wraps ErrBadCollection unless a collection may have that name.
@@ -76,10 +79,12 @@ func (c Collection) describe() (d description, err error) {
 		return d, fmt.Errorf("%w: a parcel size of %v m is not from %.0f m to %.0f km", ErrBadCollection, size, MinParcelSize, MaxParcelSize/1000)
 	case d.ttl < time.Second || d.ttl > clustercache.MaxTTL:
 		return d, fmt.Errorf("%w: a lifetime of %v is not from 1s to %v", ErrBadCollection, d.ttl, clustercache.MaxTTL)
+	case c.Placement > PlaceByVoronoi || c.QueryMode > AskLeastLoaded:
+		return d, fmt.Errorf("%w: the placement %v or the query mode %v is unknown", ErrBadCollection, c.Placement, c.QueryMode)
 	case !validBox(d.extent):
 		return d, fmt.Errorf("%w: its extent is not a box of longitudes and latitudes", ErrBadCollection)
 	}
-	d.grid = gridOf(size)
+	d.grid, d.placement, d.mode = gridOf(size), c.Placement, c.QueryMode
 	d.revision = uint32(xxhash.Sum64String(fmt.Sprint(d.grid, " ", c.Revision)))
 	return d, CheckName(c.Name)
 }

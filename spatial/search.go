@@ -46,6 +46,7 @@ func (s *search) begin(d description, useParcels bool) {
 	s.errand, s.parcels, s.matches = s.node.newErrand(s.query.Collection, d, s.deadline, s.beginAgain), nil, nil
 	if useParcels {
 		s.parcels = s.newGathering(s.selection.types, s.take)
+		s.parcels.pooled = s.order()
 	}
 	switch q, w := s.query, s.selection.window; {
 	case q.Near != nil:
@@ -55,6 +56,19 @@ func (s *search) begin(d description, useParcels bool) {
 	case !s.turnPage():
 		s.gatherWindow(w, s.finishWindow)
 	}
+}
+
+// order is what a pool shall send of its parcels, or nil if the collection has none.
+// A search for the nearest takes whole parcels, since its window grows.
+func (s *search) order() *selection {
+	if _, shares := s.node.placement.(askingCluster); !shares || s.placement == PlaceInCluster {
+		return nil
+	}
+	wanted := s.selection
+	if wanted.window = (window{}); s.query.Near == nil && len(s.selection.window.boxes) <= maxRectangles {
+		wanted.window.boxes = s.selection.window.boxes
+	}
+	return &wanted
 }
 
 // beginAgain follows an errand that has stopped by itself.

@@ -80,12 +80,7 @@ func (c *chores) encodeParcel(p parcel, then func([]byte)) {
 		head[0] = formatReferring
 		head = appendList(head, p.references, appendReference)
 	}
-	run := make([]byte, 0, p.size())
-	for _, r := range p.records {
-		run = append(run, r.encoded...)
-	}
-	packer := newPacker(run)
-	c.while(packer.more, func() { c.spend(packer.step()) }, func() { then(packer.appendTo(head)) })
+	c.pack(head, p.records, then)
 }
 
 // openParcel reads up to the count of features.
@@ -121,15 +116,29 @@ type description struct {
 	revision uint32 // of the data and the grid, and part of each parcel's key
 	ttl      time.Duration
 	extent   orb.Bound
+
+	// The first release neither sends nor reads these.
+	placement Placement
+	mode      QueryMode
 }
 
 func (d description) encode() []byte {
-	return appendBox(wire.Millis(wire.U32(wire.Int([]byte{format}, int(d.grid)), d.revision), d.ttl), d.extent)
+	b := appendBox(wire.Millis(wire.U32(wire.Int([]byte{format}, int(d.grid)), d.revision), d.ttl), d.extent)
+	if d.placement != PlaceInCluster {
+		b = append(b, byte(d.placement), byte(d.mode))
+	}
+	return b
 }
 
 func decodeDescription(b []byte) (description, error) {
 	r := openFormat(b)
-	d := description{grid(r.Int(int(gridOf(MinParcelSize)))), r.U32(), r.Millis(clustercache.MaxTTL), readBox(r)}
+	d := description{grid: grid(r.Int(int(gridOf(MinParcelSize)))), revision: r.U32(), ttl: r.Millis(clustercache.MaxTTL), extent: readBox(r)}
+	if r.More() {
+		// With a placement of a later release, this node caches in its own cluster.
+		if placement, mode := Placement(r.U8()), QueryMode(r.U8()); placement != PlaceInCluster && placement <= PlaceByVoronoi {
+			d.placement, d.mode = placement, mode
+		}
+	}
 	r.Require(d.grid >= gridOf(MaxParcelSize) && d.ttl > 0)
 	return d, r.Err()
 }

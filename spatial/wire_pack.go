@@ -81,6 +81,16 @@ func (p *packer) appendTo(b []byte) []byte {
 	return append(append(b, packPlain), p.run...)
 }
 
+// pack gives then a message: its head, and the packed features.
+func (c *chores) pack(head []byte, records []*record, then func([]byte)) {
+	run := make([]byte, 0, parcel{records: records}.size())
+	for _, r := range records {
+		run = append(run, r.encoded...)
+	}
+	packer := newPacker(run)
+	c.while(packer.more, func() { c.spend(packer.step()) }, func() { then(packer.appendTo(head)) })
+}
+
 // unpack reads features to the end of r, and fails r if they are malformed.
 func (c *chores) unpack(r *wire.Reader, then func([]*record)) {
 	c.inflate(r, func(plain []byte) {

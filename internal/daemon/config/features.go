@@ -20,8 +20,8 @@ import (
 
 // Maps are the settings of map queries.
 type Maps struct {
-	// Each item is NAME=VALUE. A size or a lifetime without a name is for all collections.
-	Features, ParcelSizes, ParcelTTLs []string
+	// Each item is NAME=VALUE. A setting without a name is for all collections.
+	Features, ParcelSizes, ParcelTTLs, Placements, QueryModes []string
 
 	Capacity int
 	Policy   string
@@ -34,6 +34,8 @@ func (m *Maps) flags(f *pflag.FlagSet) {
 	f.Var(list(&m.Features, checkFeatures), "features", "offer a collection of map features, `NAME=FILE_OR_URL`: GeoJSON, or OGC API Features; repeat for several")
 	f.Var(list(&m.ParcelSizes, perCollection(units.Length.Parse)), "parcel-size", "cut a collection, or all, into parcels of `[NAME=]LENGTH` (default 500m)")
 	f.Var(list(&m.ParcelTTLs, perCollection(parseLifetime)), "parcel-ttl", "the parcels of a collection, or of all, live for `[NAME=]TIME` (default 1h)")
+	f.Var(list(&m.Placements, perCollection(spatial.ParsePlacement)), "placement", "which cluster holds the parcels of a collection, or of all: `[NAME=]POLICY` is cluster, zones, springs or voronoi (default cluster)")
+	f.Var(list(&m.QueryModes, perCollection(spatial.ParseQueryMode)), "query-mode", "which cluster answers under springs and voronoi: `[NAME=]MODE` is cooperative, nearest or least-loaded (default cooperative)")
 	f.Var(value[int]{&m.Capacity, "count", parseCapacity, strconv.Itoa}, "max-features", "hold at most `N` map features for the cluster")
 	f.Var(choice(&m.Policy, "lru", "focused"), "eviction", "which parcels give way: `POLICY` is lru, or focused for the farthest from the focus")
 	f.Var(value[*orb.Point]{&m.Focus, "point", parseFocus, formatFocus}, "focus", "fix the focus at `LON,LAT`; otherwise it follows the queries")
@@ -128,12 +130,13 @@ func (m *Maps) Open() (all []spatial.Collection, err error) {
 		}
 		c, err := source.Open(name, location)
 		c.ParcelSize, c.TTL = float64(settingOf(name, m.ParcelSizes, units.Length.Parse)), settingOf(name, m.ParcelTTLs, parseLifetime)
+		c.Placement, c.QueryMode = settingOf(name, m.Placements, spatial.ParsePlacement), settingOf(name, m.QueryModes, spatial.ParseQueryMode)
 		if err = cmp.Or(err, c.Check()); err != nil {
 			return nil, fmt.Errorf("--features %s: %w", name, err)
 		}
 		all = append(all, c)
 	}
-	for _, item := range slices.Concat(m.ParcelSizes, m.ParcelTTLs) {
+	for _, item := range slices.Concat(m.ParcelSizes, m.ParcelTTLs, m.Placements, m.QueryModes) {
 		if name, _ := named(item); name != "" && !offered(name) {
 			return nil, fmt.Errorf("%q is for a collection that --features does not name", item)
 		}

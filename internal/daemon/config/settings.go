@@ -43,7 +43,7 @@ type Settings struct {
 
 // reloadable are the settings that a running daemon can change.
 var reloadable = []string{"key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level",
-	"features", "parcel-size", "parcel-ttl", "max-features", "eviction", "focus", "prefetch-budget"}
+	"features", "parcel-size", "parcel-ttl", "placement", "query-mode", "max-features", "eviction", "focus", "prefetch-budget"}
 
 func defaults() *Settings {
 	return &Settings{

@@ -69,6 +69,7 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	cfg.Spatial.Log = cfg.Log
 	return &Node{Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial), Precache: front}, nil
 }
 

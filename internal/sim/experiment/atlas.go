@@ -38,6 +38,8 @@ func newAtlas(r *run) (_ *atlas, err error) {
 		return nil, fmt.Errorf("the protocol %s has no map queries; for a baseline, set spatial.cache=none", r.Protocol)
 	case cfg.Pattern == "own" && r.stage.Graph.Positions == nil:
 		return nil, errors.New("spatial.pattern is own, but the nodes have no positions")
+	case cfg.Placement != "cluster" && cfg.Cache != "cluster":
+		return nil, fmt.Errorf("spatial.placement is %s, which needs spatial.cache=cluster", cfg.Placement)
 	case cfg.Features != "":
 		a.collection, err = source.File("map", cfg.Features)
 	default:
@@ -49,6 +51,8 @@ func newAtlas(r *run) (_ *atlas, err error) {
 		return nil, fmt.Errorf("spatial.features: %s has none", cfg.Features)
 	}
 	a.collection.ParcelSize = cfg.ParcelSize
+	a.collection.Placement, _ = spatial.ParsePlacement(cfg.Placement) // the scenario has checked both
+	a.collection.QueryMode, _ = spatial.ParseQueryMode(cfg.QueryMode)
 	for _, p := range r.stage.Graph.Positions {
 		a.middle.X, a.middle.Y = a.middle.X+p.X/float64(r.stage.Graph.Nodes), a.middle.Y+p.Y/float64(r.stage.Graph.Nodes)
 	}
@@ -121,4 +125,11 @@ func (h *hotSpot) advance(a *atlas, now time.Duration, speed float64) {
 		return
 	}
 	h.at = topology.Point{X: h.at.X + (h.goal.X-h.at.X)*way/left, Y: h.at.Y + (h.goal.Y-h.at.Y)*way/left}
+}
+
+// jump puts the hot spot at another feature at each multiple of a period.
+func (h *hotSpot) jump(a *atlas, now, every time.Duration) {
+	for ; h.since+every <= now; h.since += every {
+		h.at = a.somePlace(h.random)
+	}
 }

@@ -1,12 +1,14 @@
 package experiment
 
 import (
+	"slices"
 	"time"
 
 	"github.com/paulmach/orb"
 
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/sim/trace"
+	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/spatial"
 )
 
@@ -29,7 +31,7 @@ func newMapFilm(r *run) *mapFilm {
 	if r.opts.Recording == nil {
 		return nil
 	}
-	f := &mapFilm{run: r, out: &trace.Map{}}
+	f := &mapFilm{run: r, out: &trace.Map{Placement: r.Spatial.Placement}}
 	r.opts.Recording.Map = f.out
 	for i := 0; i < len(r.atlas.places); i += 1 + len(r.atlas.places)/mapFeatures {
 		f.out.Features = append(f.out.Features, r.atlas.places[i])
@@ -74,5 +76,40 @@ func (f *mapFilm) snapshot() {
 			s.Foci = append(s.Foci, trace.Focus{Node: node, Point: f.atlas.onPlane(*focus)})
 		}
 	}
+	s.Places = f.places()
 	f.out.Snapshots = append(f.out.Snapshots, s)
+}
+
+// places is the largest layout that any node has, without the clusters whose heads are down.
+func (f *mapFilm) places() (drawn []trace.Place) {
+	var places []spatial.Place
+	nodes := map[psmw.ID]int{}
+	for node := range f.net.Len() {
+		if !f.net.Up(node) {
+			continue
+		}
+		nodes[f.net.Stack(node).Cell.ID()] = node
+		if f.net.Stack(node).Cell.Role() != psmw.Head {
+			continue
+		}
+		if known := f.net.Stack(node).Spatial.Places(f.atlas.collection.Name); len(known) > len(places) {
+			places = known
+		}
+	}
+	places = slices.DeleteFunc(places, func(p spatial.Place) bool { _, up := nodes[p.Head]; return !up || p.Zone == nil && p.Focus == nil })
+	for _, p := range places {
+		place := trace.Place{Head: nodes[p.Head]}
+		if p.Zone != nil {
+			place.Zone = new(f.atlas.boxOnPlane(*p.Zone))
+		} else {
+			place.Focus = f.atlas.onPlane(*p.Focus)
+		}
+		for i, other := range places {
+			if slices.Contains(p.Neighbours, other.Head) {
+				place.Neighbours = append(place.Neighbours, i)
+			}
+		}
+		drawn = append(drawn, place)
+	}
+	return drawn
 }

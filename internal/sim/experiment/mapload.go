@@ -12,6 +12,7 @@ import (
 	"github.com/cellcache/cellcache/internal/sim/simnet"
 	"github.com/cellcache/cellcache/internal/sim/topology"
 	"github.com/cellcache/cellcache/internal/sim/trace"
+	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/spatial"
 )
 
@@ -25,7 +26,9 @@ type mapLoad struct {
 
 	// The second half of the workload counts as warm.
 	all, warm        mapTally
-	warmAir, lastAir traffic // at the start and at the end of that half
+	warmAir, lastAir traffic  // at the start and at the end of that half
+	answered         []uint64 // by each node, at its start
+	spread           float64
 }
 
 type mapTally struct {
@@ -65,8 +68,36 @@ func (l *mapLoad) start() {
 	}
 	l.film = newMapFilm(l.run)
 	l.repeat(l.Spatial.Queries, source, l.ask)
-	gea.After(l.net.Loop(), l.Duration/2, func() { l.warmAir = l.air.total })
-	gea.After(l.net.Loop(), l.Duration, func() { l.lastAir = l.air.total })
+	gea.After(l.net.Loop(), l.Duration/2, func() { l.warmAir, l.answered = l.air.total, l.answers() })
+	gea.After(l.net.Loop(), l.Duration, func() { l.lastAir, l.spread = l.air.total, l.loadSpread() })
+}
+
+// answers counts the queries that each node has answered: as a head in a pool, and otherwise its own.
+func (l *mapLoad) answers() []uint64 {
+	all := make([]uint64, l.net.Len())
+	for node := range all {
+		if !l.net.Up(node) {
+			continue
+		}
+		stats := l.net.Stack(node).Spatial.Stats()
+		if all[node] = stats.Answered; l.atlas.collection.Placement == spatial.PlaceInCluster {
+			all[node] = stats.Queries
+		}
+	}
+	return all
+}
+
+// loadSpread is the load of the busiest cluster, divided by the mean.
+func (l *mapLoad) loadSpread() float64 {
+	loads, sum, most := map[psmw.ID]int{}, 0, 0
+	for node, answered := range l.answers() {
+		if l.net.Up(node) {
+			head, load := l.net.Stack(node).Cell.Clusters()[0].Head, int(answered-min(l.answered[node], answered))
+			loads[head] += load
+			sum, most = sum+load, max(most, loads[head])
+		}
+	}
+	return share(most*len(loads), sum)
 }
 
 // where draws the middle of a query.
@@ -80,8 +111,11 @@ func (l *mapLoad) where(node int, source *rand.Rand) topology.Point {
 		return topology.Point{X: b.Min.X + source.Float64()*(b.Max.X-b.Min.X), Y: b.Min.Y + source.Float64()*(b.Max.Y-b.Min.Y)}
 	}
 	spot := l.spots[source.IntN(len(l.spots))]
-	if cfg.Pattern == "moving" {
+	switch cfg.Pattern {
+	case "moving":
 		spot.advance(l.atlas, l.net.Now(), cfg.Speed)
+	case "jumping":
+		spot.jump(l.atlas, l.net.Now(), cfg.JumpEvery)
 	}
 	return topology.Point{X: spot.at.X + source.NormFloat64()*cfg.Sigma, Y: spot.at.Y + source.NormFloat64()*cfg.Sigma}
 }
@@ -126,6 +160,7 @@ func (l *mapLoad) report(result *trace.Result) {
 	}
 	l.all.report(result.Figures, "spatial.")
 	l.warm.report(result.Figures, "spatial.warm.")
+	result.Figures["spatial.warm.load_spread"] = l.spread
 	result.Figures["spatial.warm.airtime_s"] = l.lastAir.since(l.warmAir).figures().AirtimeSeconds
 }
 

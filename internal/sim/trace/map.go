@@ -9,6 +9,7 @@ import (
 // A Map is the course of the map queries, on the plane of the nodes. Each list
 // is thinned out if it would be long.
 type Map struct {
+	Placement string
 	Features  []topology.Point
 	Queries   []MapQuery
 	Snapshots []MapSnapshot
@@ -30,6 +31,7 @@ type MapSnapshot struct {
 	At      time.Duration
 	Parcels []Parcel
 	Foci    []Focus
+	Places  []Place // how the clusters divide the map
 }
 
 // A Parcel is held by at least one node.
@@ -42,4 +44,12 @@ type Parcel struct {
 type Focus struct {
 	Node int
 	topology.Point
+}
+
+// A Place is one cluster's zone, or else its focus.
+type Place struct {
+	Head       int
+	Zone       *Box
+	Focus      topology.Point
+	Neighbours []int // numbers of places
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/internal/base/order"
 )
 
 const (
@@ -18,6 +20,7 @@ const (
 type Ask struct {
 	At       orb.Point // the parcel's middle
 	Features int       // what it takes of a cluster's capacity
+	Times    float64   // the looks that it stands for in a sample; above zero
 }
 
 // A demand is two samples of points. All points of a sample weigh the same.
@@ -27,28 +30,25 @@ type demand struct {
 }
 
 func demandOf(asks []Ask) demand {
-	type parcel struct {
-		Ask
-		asks int
-	}
 	var (
-		parcels  []parcel
-		features int
+		parcels         []Ask
+		features, times float64
 	)
 	asks = slices.Clone(asks)
-	slices.SortFunc(asks, func(a, b Ask) int { return cmp.Or(cmp.Compare(a.At[0], b.At[0]), cmp.Compare(a.At[1], b.At[1])) })
+	order.Sort(asks, func(a, b Ask) int { return cmp.Or(cmp.Compare(a.At[0], b.At[0]), cmp.Compare(a.At[1], b.At[1])) })
 	for _, a := range asks {
 		if len(parcels) == 0 || parcels[len(parcels)-1].At != a.At {
-			a.Features = max(a.Features, 1)
-			parcels, features = append(parcels, parcel{Ask: a}), features+a.Features
+			parcels = append(parcels, Ask{At: a.At})
 		}
-		parcels[len(parcels)-1].asks++
+		p := &parcels[len(parcels)-1]
+		features += float64(max(a.Features, 1, p.Features) - p.Features)
+		p.Features, p.Times, times = max(a.Features, 1, p.Features), p.Times+a.Times, times+a.Times
 	}
 	// Even steps along the running sum add less noise than draws would.
 	sample := func(delta float64) (points []orb.Point) {
 		sum := 0.0
 		for _, p := range parcels {
-			sum += delta*float64(p.Features)/float64(features) + (1-delta)*float64(p.asks)/float64(len(asks))
+			sum += delta*float64(p.Features)/features + (1-delta)*p.Times/times
 			for float64(len(points))+0.5 < sum*maxPoints {
 				points = append(points, p.At)
 			}

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// worthMoving is the part of the imbalance that a move must save. Each move
-	// costs misses, and less than this is the noise of the sample.
+	// worthMoving is the part of the imbalance that a move must save, since it costs misses.
 	worthMoving = 0.1
+	// noiseAsks / the asks for each place is the imbalance that a sample can show by chance. A query asks for several parcels, of unequal weight.
+	noiseAsks = 8
 	// maxSteps ends a policy's search if it has not come to rest.
 	maxSteps = 60
 )
@@ -47,8 +48,9 @@ type Draft struct {
 	waiting []psmw.ID // for a place
 	steps   int       // of improving
 
-	best Layout  // so far; at first the old one with all clusters in it
-	bar  float64 // the imbalance that another must stay under to replace it
+	best  Layout  // so far; at first the old one with all clusters in it
+	bar   float64 // the imbalance that another must stay under to replace it
+	moved bool
 }
 
 // A policy changes the layout of a draft.
@@ -64,7 +66,7 @@ type policy interface {
 // NewDraft begins with the old layout. A cluster inherits the place of the one that it follows.
 func NewDraft(in Input) *Draft {
 	d := &Draft{Input: in, demand: demandOf(in.Asks), capacity: map[psmw.ID]float64{}, layout: in.Old.with()}
-	d.policy = map[Policy]policy{Zones: zoning{}, Springs: &springs{}, Voronoi: &macQueen{}}[in.Policy]
+	d.policy = map[Policy]policy{Zones: &zoning{}, Springs: &springs{}, Voronoi: &macQueen{}}[in.Policy]
 	if in.Old.Policy != in.Policy {
 		d.layout = Layout{Policy: in.Policy}
 	}
@@ -100,11 +102,16 @@ func (d *Draft) Step() bool {
 			return true
 		}
 		d.best, d.bar = d.layout.with(), (1-worthMoving)*d.imbalance(d.layout)
+		if len(d.Old.Places) > 0 {
+			d.bar -= noiseAsks * float64(len(d.layout.Places)) / float64(len(d.Asks))
+		}
 	}
-	d.steps++
+	if d.steps++; d.bar <= 1 { // which no layout is under
+		return false
+	}
 	more := d.policy.improve(d)
 	if imbalance := d.imbalance(d.layout); imbalance < d.bar {
-		d.best, d.bar = d.layout.with(), imbalance
+		d.best, d.bar, d.moved = d.layout.with(), imbalance, true
 	}
 	return more && d.steps < maxSteps
 }
@@ -117,6 +124,9 @@ func (d *Draft) Layout() Layout {
 	}
 	return l
 }
+
+// Moved reports whether the result moves places for the sake of balance.
+func (d *Draft) Moved() bool { return d.moved }
 
 // strains divides each place's share of the demand by its share of the capacity.
 func (d *Draft) strains(l Layout) []float64 {

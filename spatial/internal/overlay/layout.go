@@ -5,6 +5,7 @@ package overlay
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/paulmach/orb"
@@ -15,6 +16,9 @@ import (
 
 // MaxPlaces is the most clusters in a layout, which then fits one entry of the directory.
 const MaxPlaces = 48
+
+// overloaded is the load above which a place hands queries on. It is beyond the noise of a sample.
+const overloaded = 1.25
 
 // A Policy is a way to divide the plane.
 type Policy uint8
@@ -74,8 +78,29 @@ func (l Layout) Neighbours(place int) []int {
 	}
 }
 
-// LeastLoaded returns the least loaded neighbour of a place, or -1.
-func (l Layout) LeastLoaded(place int) int {
+// Distance is how far a point is from the focus of a place. It is zero for zones.
+func (l Layout) Distance(place int, p orb.Point) float64 {
+	if l.zones != nil {
+		return 0
+	}
+	return planar.Distance(l.Places[place].Focus, p)
+}
+
+// Relieved returns the place that answers a query for one that may be overloaded.
+// Its least loaded neighbour takes the excess, as far as that has less.
+func (l Layout) Relieved(place int, random *rand.Rand) int {
+	load := l.Places[place].Load
+	if load <= overloaded {
+		return place
+	}
+	if other := l.leastLoaded(place); other >= 0 && random.Float64()*load < min(load-1, (load-l.Places[other].Load)/2) {
+		return other
+	}
+	return place
+}
+
+// leastLoaded returns the least loaded neighbour of a place, or -1.
+func (l Layout) leastLoaded(place int) int {
 	least := -1
 	for _, i := range l.Neighbours(place) {
 		if least < 0 || l.Places[i].Load < l.Places[least].Load {
@@ -96,7 +121,7 @@ func (l Layout) Without(head psmw.ID) Layout {
 		return Layout{Policy: l.Policy}
 	case l.zones != nil:
 		// Zones tile the plane, so there is a neighbour.
-		l.zones = l.zones.given(head, l.Places[max(l.LeastLoaded(i), 0)].Head)
+		l.zones = l.zones.given(head, l.Places[max(l.leastLoaded(i), 0)].Head)
 	}
 	// The last takes the free number, which for springs is a knot of the net.
 	last := len(l.Places) - 1

@@ -11,7 +11,7 @@ import (
 
 const (
 	loadSteps = 16   // of a byte, for a load of 1
-	isCut     = 0xff // in place of the number of a zone's place
+	isCut     = 0x80 // with the axis, in place of the number of a zone's place
 )
 
 // Append encodes a layout that a draft has given. docs/spec/placement.md has the format.
@@ -27,7 +27,7 @@ func (l Layout) Append(b []byte) []byte {
 		if p.head != 0 {
 			b = append(b, byte(l.Index(p.head)))
 		} else {
-			b = appendMetres(append(b, isCut), p.cut)
+			b = appendMetres(append(b, isCut|byte(p.axis)), p.cut)
 		}
 	}
 	return b
@@ -74,10 +74,10 @@ type zoneReader struct {
 
 func (r *zoneReader) read(p plot) *zone {
 	place := int(r.U8())
-	if place == isCut {
+	if axis := place ^ isCut; axis < 2 {
 		r.cuts++
 		r.Require(r.cuts < len(r.places))
-		p.zone = &zone{cut: readMetres(r.Reader, p.box, p.axis)}
+		p.zone = &zone{axis: axis, cut: readMetres(r.Reader, p.box, axis)}
 		low, high := p.halves()
 		p.low, p.high = r.read(low), r.read(high)
 		return p.zone

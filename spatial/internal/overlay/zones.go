@@ -10,10 +10,11 @@ import (
 	"github.com/cellcache/cellcache/psmw"
 )
 
-// A zone is a rectangle that one cluster serves, or that is cut in two. The
-// first cut is across x, and the axes alternate. A zone is never changed, so layouts share them.
+// A zone is a rectangle that one cluster serves, or that is cut in two.
+// It is never changed, so layouts share it.
 type zone struct {
 	head      psmw.ID // zero if it is cut
+	axis      int     // 0 for x
 	cut       float64
 	low, high *zone
 }
@@ -22,15 +23,15 @@ type zone struct {
 type plot struct {
 	*zone
 	box  orb.Bound
-	axis int // of its cut
+	next int // the axis of a cut that it may get, which is not that of the last
 }
 
 // everywhere holds the earth, in any projection to metres.
 var everywhere = orb.Bound{Min: orb.Point{-1e8, -1e8}, Max: orb.Point{1e8, 1e8}}
 
 func (z *zone) at(p orb.Point) *zone {
-	for axis := 0; z.head == 0; axis = 1 - axis {
-		if p[axis] < z.cut {
+	for z.head == 0 {
+		if p[z.axis] < z.cut {
 			z = z.low
 		} else {
 			z = z.high
@@ -72,7 +73,7 @@ func (z *zone) rebuilt(change func(*zone) *zone) *zone {
 	if low.head != 0 && low.head == high.head {
 		return low
 	}
-	return &zone{cut: z.cut, low: low, high: high}
+	return &zone{axis: z.axis, cut: z.cut, low: low, high: high}
 }
 
 func (z *zone) replaced(old, by *zone) *zone {
@@ -114,10 +115,12 @@ func (l Layout) zoneNeighbours(place int) (neighbours []int) {
 }
 
 // zoning is the policy Zones.
-type zoning struct{}
+type zoning struct {
+	failures int // of the clusters that have tried in vain to find a better zone
+}
 
 // join takes over a zone that another cluster serves beside its own, and otherwise halves the neediest.
-func (zoning) join(d *Draft, head psmw.ID) {
+func (*zoning) join(d *Draft, head psmw.ID) {
 	l := d.layout
 	if l.zones == nil {
 		l.zones = &zone{head: head}
@@ -152,11 +155,11 @@ func (d *Draft) halved(l Layout, place int, newcomer psmw.ID) (old, cut *zone) {
 	}
 	var along []float64
 	for _, p := range l.owned(place, d.mixed) {
-		along = append(along, p[whole.axis])
+		along = append(along, p[whole.next])
 	}
 	slices.Sort(along)
 	want := float64(len(along)) * d.capacity[owner] / (d.capacity[owner] + d.capacity[newcomer])
-	cut = &zone{cut: whole.box.Center()[whole.axis], low: whole.zone, high: &zone{head: newcomer}}
+	cut = &zone{axis: whole.next, cut: whole.box.Center()[whole.next], low: whole.zone, high: &zone{head: newcomer}}
 	best := math.Inf(1)
 	for i := 1; i < len(along); i++ {
 		if off := math.Abs(float64(i) - want); along[i-1] < along[i] && off < best {
@@ -166,28 +169,47 @@ func (d *Draft) halved(l Layout, place int, newcomer psmw.ID) (old, cut *zone) {
 	return whole.zone, cut
 }
 
-// merge frees a cluster for a zone that another serves beside its own.
-func (z zoning) merge(d *Draft) bool { return d.layout.spareZone() != nil && z.rejoin(d) }
-
-// improve has the cluster that is least needed leave and join again, where that pays.
-func (z zoning) improve(d *Draft) bool {
-	before := d.imbalance(d.layout)
-	return z.rejoin(d) && d.imbalance(d.layout) < before
-}
-
-// rejoin merges two halves, and lets the cluster that loses its last zone by that join again.
-func (z zoning) rejoin(d *Draft) bool {
-	l := d.layout
-	pair, heir, freed := d.lightestPair()
-	if pair == nil {
+// merge makes one zone of two halves, to free a cluster for a zone that another serves beside its own.
+func (z *zoning) merge(d *Draft) bool {
+	if d.layout.spareZone() == nil {
 		return false
 	}
-	l.zones = l.zones.replaced(pair, &zone{head: heir})
-	if d.layout = l; len(l.Zones(l.Index(freed))) == 0 {
-		d.layout.Places = slices.DeleteFunc(l.with().Places, func(p Place) bool { return p.Head == freed })
-		z.join(d, freed)
+	pair, heir, freed := d.lightestPair()
+	d.layout.zones = d.layout.zones.replaced(pair, &zone{head: heir})
+	if len(d.layout.Zones(d.layout.Index(freed))) == 0 {
+		z.rejoin(d, freed)
 	}
 	return true
+}
+
+// improve has a cluster with little load leave and join again, if that pays. The other half of its zone grows over it.
+func (z *zoning) improve(d *Draft) bool {
+	before, strains := d.layout, d.strains(d.layout)
+	if z.failures >= len(strains) || len(strains) == 1 {
+		return false
+	}
+	head := before.Places[slices.Index(strains, slices.Sorted(slices.Values(strains))[z.failures])].Head
+	d.layout.zones = before.zones.rebuilt(func(z *zone) *zone {
+		switch {
+		case z.head == 0 && z.low.head == head:
+			return z.high
+		case z.head == 0 && z.high.head == head:
+			return z.low
+		}
+		return z
+	})
+	if z.rejoin(d, head); d.imbalance(d.layout) < d.imbalance(before) {
+		z.failures = 0
+	} else {
+		d.layout, z.failures = before, z.failures+1
+	}
+	return true
+}
+
+// rejoin gives a zone to a cluster that has none left.
+func (z *zoning) rejoin(d *Draft, head psmw.ID) {
+	d.layout.Places = slices.DeleteFunc(d.layout.with().Places, func(p Place) bool { return p.Head == head })
+	z.join(d, head)
 }
 
 // lightestPair returns the two halves that one of their clusters can best bear alone.

@@ -2,6 +2,7 @@
 // scene is {state, view, colours, write}, and one with a name has a checkbox.
 // One that needs a part of the recording is left out of runs without it.
 const layers = [
+  { name: "places", draw: drawPlaces, needs: "map" },
   { name: "parcels", draw: drawParcels, needs: "map" },
   { name: "features", draw: drawFeatures, needs: "map" },
   { name: "queries", draw: drawQueries, needs: "map" },
@@ -11,6 +12,7 @@ const layers = [
   { draw: drawSpread },
   { draw: drawFaults },
   { draw: drawNodes },
+  { name: "overlay", draw: drawOverlay, needs: "map" },
   { name: "foci", draw: drawFoci, needs: "map" },
   { name: "names", draw: drawNames, off: true },
   { draw: drawScale },

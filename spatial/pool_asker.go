@@ -1,0 +1,80 @@
+package spatial
+
+import (
+	"cmp"
+
+	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/spatial/internal/overlay"
+)
+
+// fromPool is fromParcels for a collection that clusters divide.
+func (g *gathering) fromPool(wanted selection, cells []cell, then func(lacking []cell)) {
+	d := g.newDispatch(wanted)
+	d.region.layouts.Refresh(trustDescription, func(error) {})
+	d.askHeads(cells, 0, func() {
+		d.askEverywhere(d.lacking(cells), func() {
+			lacking := d.lacking(cells)
+			if len(lacking) > 0 {
+				g.cause = cmp.Or(g.cause, d.failure, errDeclined)
+			}
+			then(lacking)
+		})
+	})
+}
+
+// askHeads asks the heads that the layout names, then those that stand in for
+// them, and then this node's own. If that fails too, the node helps itself.
+func (d *dispatch) askHeads(cells []cell, try int, then func()) {
+	l, whole := d.region.liveLayout()
+	var lots []lot
+	switch head := d.region.head(); {
+	case len(cells) == 0:
+		then()
+		return
+	case try <= maxDetours && len(l.Places) > 0:
+		lots = d.route(l, cells)
+	case try <= maxDetours+1 && !d.region.shunned(head):
+		lots, whole = []lot{{head, cells}}, false
+	default:
+		d.alone(cells, then)
+		return
+	}
+	o := order{verb: verbGather, cacheOnly: d.cause != nil, detour: !whole}
+	d.deal(o, lots, func(unserved []cell) { d.askHeads(unserved, try+1, then) })
+}
+
+// route gives each zone its cells, or all of them to one focus.
+func (d *dispatch) route(l overlay.Layout, cells []cell) []lot {
+	if l.Policy == overlay.Zones {
+		return lotsOf(cells, func(c cell) psmw.ID { return d.owner(l, c) })
+	}
+	window := block{cells[0], cells[0]}
+	for _, c := range cells {
+		window = window.union(block{c, c})
+	}
+	place := l.Owner(d.onPlane(d.grid, window))
+	if d.mode == AskLeastLoaded {
+		place = l.Relieved(place, d.node.loop.Rand())
+	}
+	return []lot{{l.Places[place].Head, cells}}
+}
+
+func (d *dispatch) owner(l overlay.Layout, c cell) psmw.ID {
+	return l.Places[l.Owner(d.onPlane(d.grid, block{c, c}))].Head
+}
+
+// askEverywhere looks in all clusters for cells that the source has not given.
+// No parcel moves when a place does, so its former cluster may still hold it.
+func (d *dispatch) askEverywhere(cells []cell, then func()) {
+	var lots []lot
+	if len(cells) > 0 {
+		l, _ := d.region.liveLayout()
+		for _, place := range l.Places {
+			lots = append(lots, lot{place.Head, cells})
+		}
+		if head := d.region.head(); l.Index(head) < 0 && !d.region.shunned(head) {
+			lots = append(lots, lot{head, cells})
+		}
+	}
+	d.deal(order{verb: verbAssist, cacheOnly: true}, lots, func([]cell) { then() })
+}

@@ -1,0 +1,131 @@
+package spatial
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/cellcache/cellcache/internal/base/wire"
+	"github.com/cellcache/cellcache/psmw"
+)
+
+var errDeclined = errors.New("no node of the cluster has taken the query")
+
+// A dispatch has other nodes get the cells of a gathering.
+type dispatch struct {
+	*gathering
+	region *region
+	wanted selection
+
+	got     map[cell]bool
+	weights map[cell]int // of the parcels that others hold
+	failure error        // why a cell has not come
+}
+
+func (g *gathering) newDispatch(wanted selection) *dispatch {
+	return &dispatch{
+		gathering: g, region: g.node.pool.region(g.collection, g.description), wanted: wanted,
+		got: map[cell]bool{}, weights: map[cell]int{},
+	}
+}
+
+// A lot is the sorted cells that are ordered from one node.
+type lot struct {
+	node  psmw.ID
+	cells []cell
+}
+
+// lotsOf sorts cells by their nodes, and leaves out those whose node is zero.
+func lotsOf(cells []cell, nodeOf func(cell) psmw.ID) (lots []lot) {
+	for _, c := range cells {
+		node := nodeOf(c)
+		if i := slices.IndexFunc(lots, func(l lot) bool { return l.node == node }); i >= 0 {
+			lots[i].cells = append(lots[i].cells, c)
+		} else if node != 0 {
+			lots = append(lots, lot{node, []cell{c}})
+		}
+	}
+	return lots
+}
+
+// lacking returns those of some cells that have not come.
+func (d *dispatch) lacking(cells []cell) []cell {
+	return slices.DeleteFunc(slices.Clone(cells), func(c cell) bool { return d.got[c] })
+}
+
+// deal orders all lots at once. then gets the sorted cells of the nodes that have failed or declined.
+func (d *dispatch) deal(o order, lots []lot, then func(unserved []cell)) {
+	var unserved []cell
+	waiting := len(lots) + 1
+	done := func(cells []cell) {
+		if unserved, waiting = append(unserved, cells...), waiting-1; waiting == 0 {
+			slices.SortFunc(unserved, compareCells)
+			then(unserved)
+		}
+	}
+	o.collection, o.description, o.wanted = d.collection, d.description, d.wanted
+	for _, l := range lots {
+		d.orderLot(o, l, done)
+	}
+	done(nil)
+}
+
+// orderLot halves a lot whose features do not fit a reply.
+func (d *dispatch) orderLot(o order, l lot, then func(unserved []cell)) {
+	o.cells = l.cells
+	d.send(l.node, o, func(m delivery, err error) {
+		if o.verb == verbTake {
+			d.region.index.learn(d, l, m, !o.cacheOnly, err)
+		}
+		switch half := len(l.cells) / 2; {
+		case err == nil && m.outcome == outcomeAll:
+			d.accept(l, m, func() { then(nil) })
+		case err == nil && m.outcome == outcomeOther:
+			d.abort(otherRevision{m.description})
+		case err == nil && half > 0:
+			d.orderLot(o, lot{l.node, l.cells[:half]}, func(first []cell) {
+				d.orderLot(o, lot{l.node, l.cells[half:]}, func(second []cell) { then(slices.Concat(first, second)) })
+			})
+		default:
+			then(l.cells)
+		}
+	})
+}
+
+func (d *dispatch) send(node psmw.ID, o order, then func(delivery, error)) {
+	d.onStop(d.region.direct.Call(node, o.encode(), d.timeLeft(), func(body []byte, err error) {
+		switch {
+		case errors.Is(err, context.DeadlineExceeded):
+			d.abort(err)
+		case err == nil && len(body) > 0:
+			d.decodeDelivery(new(wire.NewReader(body)), len(o.cells), then)
+		default:
+			if err != nil || o.verb != verbTake { // a member that declines wants its stock taken
+				d.region.shun(node)
+			}
+			then(delivery{}, cmp.Or(err, errDeclined))
+		}
+	}))
+}
+
+func (d *dispatch) accept(l lot, m delivery, then func()) {
+	for i, c := range l.cells {
+		d.got[c] = d.got[c] || m.parcels[i].whole
+		d.weights[c] = max(d.weights[c], m.parcels[i].weight)
+	}
+	d.failure, d.expires = cmp.Or(d.failure, m.cause), min(d.expires, d.node.loop.Now()+m.ttl)
+	d.each(len(m.records), func(i int) { d.emit(m.records[i], i < m.cached) }, then)
+}
+
+// alone gets cells with no help from the pool.
+func (d *dispatch) alone(cells []cell, then func()) {
+	d.fromParcels(cells, maxWaits, func(lacking []cell) {
+		for _, c := range cells {
+			_, lacks := slices.BinarySearchFunc(lacking, c, compareCells)
+			d.got[c], d.weights[c] = !lacks, int(d.node.evictor.held[d.address(c).key()].features)
+		}
+		d.failure = cmp.Or(d.failure, d.cause)
+		then()
+	})
+}
