@@ -43,6 +43,10 @@ type Config struct {
 	// StateDir keeps the node's id, lines, outbox and rules across restarts. With it,
 	// a write returns only once it is on disk. It is made if need be.
 	StateDir string
+	// OutliveDisk lets the node start though StateDir is read-only, full or failing, and
+	// go back to it once it works. Meanwhile Status warns, and writes stand but return
+	// [ErrUnsaved]. Without it, Open fails on such a directory.
+	OutliveDisk bool
 
 	// Rules say how keys are kept, logged and written back.
 	Rules []Rule

@@ -72,7 +72,7 @@ func (n *Node) start(ctx context.Context, c Config) error {
 		return err
 	}
 	n.stack, err = stack.New(n.loop, r, stack.Config{
-		ID:        n.disk.id,
+		ID:        n.disk.found.ID,
 		Renamed:   func(id ID) { n.id.replace(id, n.disk.file, c.Log) },
 		Classic:   c.Classic,
 		BitRate:   c.BitRate,
@@ -86,7 +86,7 @@ func (n *Node) start(ctx context.Context, c Config) error {
 		return err
 	}
 	n.id.set(n.stack.Cell.ID())
-	n.disk.restore(n.loop, n.stack.Cache)
+	n.disk.restore(n.loop, n.stack)
 	n.drops = newDropHistory(n.loop, func() drops { return countDrops(n.air.counters(), n.stack.Cell.Counters()) })
 	return nil
 }

@@ -5,49 +5,39 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/node/stack"
 	"github.com/cellcache/cellcache/internal/node/state"
 	"github.com/cellcache/cellcache/precache"
 )
 
 // disk is a node's state directory. The zero value stands for none, and does nothing.
 type disk struct {
-	file     *state.File
-	id       ID
-	snapshot *state.Snapshot // from openDisk until restore
-	saver    *state.Saver    // from then on
-
-	saved map[string][]byte // the outbox and the rules, likewise
-	shelf *state.Shelf
+	file  *state.File
+	found state.Contents // its lines and records only until they are restored
+	saver *state.Saver
+	shelf *state.Shelf // the outbox and the rules
 }
 
 const precacheTable state.Table = "precache"
 
 // openDisk does all the reading, so that none is left for the loop.
 func openDisk(c Config) (d disk, err error) {
-	if c.StateDir == "" {
-		return d, nil
+	switch {
+	case c.StateDir == "":
+	case c.OutliveDisk:
+		d.file, d.found, err = state.StartAnyway(c.StateDir, precacheTable, c.Log)
+	default:
+		d.file, d.found, err = state.Start(c.StateDir, precacheTable, c.Log)
 	}
-	if d.file, err = state.Open(c.StateDir, c.Log); err != nil {
-		return disk{}, err
-	}
-	if d.id, err = d.file.Identity(); err == nil {
-		d.snapshot, err = d.file.Load()
-	}
-	if err == nil {
-		d.saved, err = d.file.ReadAll(precacheTable)
-	}
-	if err != nil {
-		return disk{}, errors.Join(err, d.file.Close())
-	}
-	return d, nil
+	return d, err
 }
 
 // restore runs on the loop, before any frame is heard.
-func (d *disk) restore(loop *gea.Real, cache *clustercache.Cache) {
+func (d *disk) restore(loop *gea.Real, node *stack.Node) {
 	if d.file != nil {
-		d.saver, d.snapshot = d.snapshot.Restore(loop, cache), nil
+		rewrite := func() error { return d.shelf.Rewrite(node.Precache.Records) }
+		d.saver, d.found.Lines = d.found.Lines.Restore(loop, node.Cache, rewrite), nil
 	}
 }
 
@@ -56,8 +46,14 @@ func (d *disk) records(loop *gea.Real) (_ precache.Storage, saved map[string][]b
 	if d.file == nil {
 		return nil, nil
 	}
-	d.shelf, saved, d.saved = d.file.Shelf(precacheTable, loop.Do), d.saved, nil
+	d.shelf, saved, d.found.Records = d.file.Shelf(precacheTable, loop.Do), d.found.Records, nil
 	return d.shelf, saved
+}
+
+func (d *disk) describe(s *Status) {
+	if d.file != nil {
+		s.Warnings = append(s.Warnings, d.file.Warnings()...)
+	}
 }
 
 // save waits until a write to key is on disk.
@@ -73,11 +69,11 @@ func (d *disk) save(ctx context.Context, key string) error {
 
 // close saves all lines, for which the loop must still run.
 func (d *disk) close() (err error) {
-	if d.shelf != nil {
-		d.shelf.Close()
-	}
 	if d.saver != nil {
 		err = d.saver.Close()
+	}
+	if d.shelf != nil {
+		d.shelf.Close()
 	}
 	if d.file != nil {
 		err = errors.Join(err, d.file.Close())

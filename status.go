@@ -91,6 +91,7 @@ func (n *Node) Status() (Status, error) {
 		describeFeatures(&s, n.stack.Spatial.Stats())
 		n.drops.recent().explain(&s)
 		n.describeOrigins(&s)
+		n.disk.describe(&s)
 	}) {
 		return s, ErrClosed
 	}

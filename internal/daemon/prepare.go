@@ -34,6 +34,8 @@ func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 		Eviction:   s.Maps.Eviction(),
 		Log:        d.log,
 
+		OutliveDisk: true, // the mesh needs its relays
+
 		Rules:          s.Rules,
 		PrefetchBudget: s.PrefetchBudget,
 	}

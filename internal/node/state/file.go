@@ -13,9 +13,10 @@ import (
 	"runtime/debug"
 	"sync"
 	"syscall"
-	"time"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/cellcache/cellcache/psmw"
 )
 
 const (
@@ -40,28 +41,66 @@ func damaged(format string, args ...any) error {
 // File is an open state file. It is safe for goroutines. Its methods do I/O, so
 // they must not be called on the loop.
 type File struct {
-	dir  *os.File // holds the lock
-	path string
-	log  *slog.Logger
+	path   string
+	log    *slog.Logger
+	health health
+	// unread is why a tolerant file's state was not read at the start, if it was not.
+	unread   error
+	tolerant bool // it is opened again after a fault
 
-	mu     sync.Mutex
-	db     *bolt.DB
-	broken error // bbolt panicked and may hold its locks still, so db is not used again
+	mu          sync.Mutex
+	dir         *os.File // holds the lock
+	db          database
+	unusable    error   // why db is not used: it is not open, or bbolt has panicked in it
+	id, savedID psmw.ID // the node's, and the one in the file
 }
 
 // Open locks dir and opens the state file in it, making either as needed. A damaged
 // file is set aside with a warning, and an empty one takes its place.
 func Open(dir string, log *slog.Logger) (*File, error) {
-	locked, err := lock(dir)
-	if err != nil {
-		return nil, fmt.Errorf("state directory %s: %w", dir, err)
-	}
-	f := &File{dir: locked, path: filepath.Join(dir, fileName), log: log}
-	if err := f.open(); err != nil {
-		locked.Close()
-		return nil, fmt.Errorf("state file %s: %w", f.path, err)
+	f := newFile(dir, log)
+	if err := f.attach(); err != nil {
+		f.detach()
+		return nil, err
 	}
 	return f, nil
+}
+
+func newFile(dir string, log *slog.Logger) *File {
+	return &File{path: filepath.Join(dir, fileName), log: log, health: health{log: log}}
+}
+
+// attach opens the file for writing. If that fails, the directory may stay locked.
+func (f *File) attach() error {
+	dir := filepath.Dir(f.path)
+	if f.dir, f.unusable = lock(dir); f.unusable != nil {
+		return fmt.Errorf("state directory %s: %w", dir, f.unusable)
+	}
+	f.unusable = f.open()
+	return f.named(f.unusable)
+}
+
+// detach lets go of a file and its directory, whatever their condition.
+func (f *File) detach() {
+	f.closeDB()
+	if f.dir != nil {
+		f.dir.Close()
+		f.dir = nil
+	}
+}
+
+func (f *File) closeDB() {
+	if f.db.DB != nil && (f.unusable != nil || guard(f.db.Close) != nil) {
+		f.db.abandon()
+	}
+	f.db = database{}
+}
+
+func (f *File) named(err error) error {
+	if err != nil {
+		return fmt.Errorf("state file %s: %w", f.path, err)
+	}
+	return nil
 }
 
 // lock locks the directory itself, as the file in it may be replaced.
@@ -90,8 +129,9 @@ func (f *File) open() error {
 		if err := os.Rename(f.path, f.path+damagedSuffix); err != nil {
 			return err
 		}
-		f.log.Warn("set a damaged state file aside, and start without its lines",
+		f.log.Warn("set a damaged state file aside, and go on without its lines",
 			"file", f.path+damagedSuffix, "cause", err)
+		f.health.setAside(f.path + damagedSuffix)
 		err = f.create()
 	case errors.Is(err, fs.ErrNotExist):
 		err = f.create()
@@ -101,20 +141,6 @@ func (f *File) open() error {
 	}
 	f.db, err = openBolt(f.path, false)
 	return err
-}
-
-func openBolt(path string, readOnly bool) (*bolt.DB, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{
-		ReadOnly:     readOnly,
-		Timeout:      time.Second,
-		PageSize:     pageSize,
-		NoStatistics: true,
-	})
-	if err != nil {
-		return nil, err
-	}
-	db.AllocSize = 64 << 10 // the default grows the file by up to 16 MiB at once
-	return db, nil
 }
 
 // verify checks the whole file without changing it.
@@ -167,26 +193,36 @@ func (f *File) View(fn func(*Tx) error) error {
 
 // Update calls fn to change tables. If it returns nil, all the changes are on disk.
 func (f *File) Update(fn func(*Tx) error) error {
-	return f.use(func() error {
-		return f.db.Update(func(btx *bolt.Tx) error {
-			tx := &Tx{bolt: btx}
-			if err := fn(tx); err != nil {
-				return err
-			}
-			return tx.writeSum()
-		})
+	return f.use(func() error { return f.update(fn) })
+}
+
+func (f *File) update(fn func(*Tx) error) error {
+	return f.db.Update(func(btx *bolt.Tx) error {
+		tx := &Tx{bolt: btx}
+		if err := fn(tx); err != nil {
+			return err
+		}
+		return tx.writeSum()
 	})
 }
 
 // Close closes the file and unlocks the directory.
 func (f *File) Close() error {
-	return errors.Join(f.use(f.db.Close), f.dir.Close())
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	err := f.unusable
+	if err == nil {
+		err = guard(f.db.Close)
+		f.db, f.unusable = database{}, ErrClosed
+	}
+	f.detach()
+	return f.named(err)
 }
 
 func (f *File) use(fn func() error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	err := f.broken
+	err := f.unusable
 	if err == nil {
 		returned := false
 		err = guard(func() error {
@@ -195,13 +231,10 @@ func (f *File) use(fn func() error) error {
 			return err
 		})
 		if !returned {
-			f.broken = err
+			f.unusable = err
 		}
 	}
-	if err != nil {
-		return fmt.Errorf("state file %s: %w", f.path, err)
-	}
-	return nil
+	return f.health.note(f.named(err))
 }
 
 // guard turns a panic, or a fault in the mapped file, into an error. bbolt meets

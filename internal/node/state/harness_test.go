@@ -54,7 +54,7 @@ func start(t testing.TB, dir string, machine func() moment) *node {
 	require.NoError(t, err)
 	snapshot, err := n.file.load(machine)
 	require.NoError(t, err)
-	n.loop.Do(func() { n.saver = snapshot.Restore(n.loop, n) })
+	n.loop.Do(func() { n.saver = snapshot.Restore(n.loop, n, func() error { return nil }) })
 	t.Cleanup(n.crash)
 	return n
 }

@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/internal/base/backoff"
 )
 
 const (
@@ -19,6 +21,9 @@ const (
 	// reviewInterval is how soon the file learns that a write has been heard, or
 	// that the cache's clock has jumped.
 	reviewInterval = time.Second
+	// maxReopenPause is the longest wait between tries to open the file, which cost
+	// little. Tries to write wear a full disk, so they grow as rare as sweeps.
+	maxReopenPause = 30 * time.Second
 	// maxGroup is the most keys that can wait for the next commit.
 	maxGroup = 4096
 )
@@ -80,8 +85,12 @@ func (f *File) load(machine func() moment) (*Snapshot, error) {
 
 // Restore gives the lines to a new cache, and returns a Saver that keeps the file
 // in step with it from then on. Call it once, on the loop, before a frame is heard.
-func (s *Snapshot) Restore(loop Loop, cache Cache) *Saver {
-	saver := &Saver{mirror: s.restore(loop, cache), wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{})}
+// After a fault the Saver calls rewrite, off the loop, to have the other tables saved again.
+func (s *Snapshot) Restore(loop Loop, cache Cache, rewrite func() error) *Saver {
+	saver := &Saver{
+		mirror: s.restore(loop, cache), rewrite: rewrite,
+		wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}),
+	}
 	go saver.run()
 	return saver
 }
@@ -110,7 +119,11 @@ func (s *Snapshot) restore(loop Loop, cache Cache) *mirror {
 // A Saver decides when lines are saved. It is safe for goroutines, and its methods
 // must not be called on the loop.
 type Saver struct {
-	mirror *mirror // used by run alone
+	// These are used by run alone.
+	mirror  *mirror
+	rewrite func() error
+	pause   time.Duration // between tries to mend
+	retryAt time.Time
 
 	wake, stop, stopped chan struct{}
 	lastErr             error // of the final sweep; set before stopped is closed
@@ -179,33 +192,54 @@ func (s *Saver) run() {
 	sweeps, reviews := time.NewTicker(sweepInterval), time.NewTicker(reviewInterval)
 	defer sweeps.Stop()
 	defer reviews.Stop()
-	failing := false
+	file := s.mirror.file
 	for {
-		var err error
 		select {
 		case <-s.stop:
+			s.mend()
 			s.commit()
 			s.lastErr = s.mirror.sweep(func() {})
 			return
 		case <-s.wake:
+			if file.awaitsReopening() {
+				s.mend()
+			}
 			s.commit()
-		case <-reviews.C:
-			if !failing { // else wait for the sweep, and do not hammer a full disk
-				err = s.mirror.review()
+		case now := <-reviews.C:
+			file.health.checkAside()
+			if _, fault := file.health.read(); fault == nil {
+				_ = s.mirror.review() // here and below, health has the error
+			} else if !now.Before(s.retryAt) {
+				s.mend()
 			}
 		case <-sweeps.C:
-			failing = false
-			err = s.mirror.sweep(s.commit)
+			_ = s.mirror.sweep(s.commit)
 		}
-		if err == nil && s.mirror.needsSweep() {
-			failing = false
-			err = s.mirror.sweep(s.commit)
-		}
-		if err != nil {
-			failing = true
-			s.mirror.file.log.Error("cannot save lines", "cause", err)
+		if s.mirror.needsSweep() {
+			_ = s.mirror.sweep(s.commit)
 		}
 	}
+}
+
+// mend saves everything again if something has failed, and says when to try next.
+func (s *Saver) mend() {
+	file := s.mirror.file
+	failures, fault := file.health.read()
+	if fault == nil {
+		return
+	}
+	limit := maxReopenPause
+	if file.reopen(fault) == nil {
+		limit = sweepInterval
+		if cmp.Or(file.saveID(), s.mirror.sweep(s.commit), s.rewrite()) == nil {
+			file.health.mended(failures)
+		}
+	}
+	if _, fault = file.health.read(); fault == nil {
+		s.pause = 0
+	}
+	s.pause = backoff.Next(s.pause, reviewInterval, limit)
+	s.retryAt = time.Now().Add(s.pause)
 }
 
 // commit saves the writes that wait, and tells their callers.

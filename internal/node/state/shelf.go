@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"sync"
 )
@@ -23,7 +24,39 @@ type Shelf struct {
 type shelfChange struct {
 	name  string
 	value []byte
-	done  func(error)
+	all   map[string][]byte // if not nil, it replaces the whole table
+	done  func(error)       // called on the loop
+	saved chan<- error      // in place of done
+}
+
+func (c shelfChange) apply(tx *Tx, table Table) error {
+	switch {
+	case c.all != nil:
+		return replaceTable(tx, table, c.all)
+	case c.value == nil:
+		return tx.Delete(table, []byte(c.name))
+	}
+	return tx.Put(table, []byte(c.name), c.value)
+}
+
+// replaceTable writes only the differences.
+func replaceTable(tx *Tx, table Table, records map[string][]byte) error {
+	var gone [][]byte
+	err := tx.Scan(table, nil, func(name, _ []byte) error {
+		if records[string(name)] == nil {
+			gone = append(gone, bytes.Clone(name))
+		}
+		return nil
+	})
+	for _, name := range gone {
+		err = cmp.Or(err, tx.Delete(table, name))
+	}
+	for name, value := range records {
+		if !bytes.Equal(tx.Get(table, []byte(name)), value) {
+			err = cmp.Or(err, tx.Put(table, []byte(name), value))
+		}
+	}
+	return err
 }
 
 // ReadAll returns the records of a table.
@@ -46,42 +79,61 @@ func (f *File) Shelf(table Table, post func(func()) bool) *Shelf {
 // once the change is on disk. A change that still queues gives way to a later one
 // of its record, so the queue holds no more values than there are records.
 func (s *Shelf) Save(name string, value []byte, done func(error)) {
-	s.mu.Lock()
-	if s.closed {
-		s.mu.Unlock()
-		done(errors.New("the state file is closed"))
-		return
+	if !s.enqueue(shelfChange{name: name, value: value, done: done}) {
+		done(ErrClosed)
 	}
+}
+
+// Rewrite makes the table hold what records returns on the loop, which must not be nil.
+// That makes up for changes that have failed. It is not called on the loop.
+func (s *Shelf) Rewrite(records func() map[string][]byte) error {
+	saved, queued := make(chan error, 1), false
+	s.post(func() { queued = s.enqueue(shelfChange{all: records(), saved: saved}) })
+	if !queued {
+		return ErrClosed
+	}
+	return <-saved
+}
+
+func (s *Shelf) enqueue(c shelfChange) bool {
+	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.closed {
+		return false
+	}
 	for i := range s.queue {
-		if s.queue[i].name == name {
+		if s.queue[i].name == c.name {
 			s.queue[i].value = nil // the one below follows in the same commit
 		}
 	}
-	s.queue = append(s.queue, shelfChange{name, value, done})
+	s.queue = append(s.queue, c)
 	if !s.writing {
 		s.writing = true
 		s.writer.Go(s.write)
 	}
+	return true
 }
 
 func (s *Shelf) write() {
 	for batch := s.take(); batch != nil; batch = s.take() {
 		err := s.file.Update(func(tx *Tx) (err error) {
 			for _, c := range batch {
-				if c.value == nil {
-					err = errors.Join(err, tx.Delete(s.table, []byte(c.name)))
-				} else {
-					err = errors.Join(err, tx.Put(s.table, []byte(c.name), c.value))
-				}
+				err = errors.Join(err, c.apply(tx, s.table))
 			}
 			return err
 		})
 		s.post(func() {
 			for _, c := range batch {
-				c.done(err)
+				if c.done != nil {
+					c.done(err)
+				}
 			}
 		})
+		for _, c := range batch {
+			if c.saved != nil {
+				c.saved <- err
+			}
+		}
 	}
 }
 
