@@ -159,7 +159,7 @@ func FuzzWhatUsersWrite(f *testing.F) {
 }
 
 func TestFiltersCompareAsSQLDoes(t *testing.T) {
-	f := Feature{Properties: []byte(`{"name":"O'Neil","floors":3,"open":true,"roof":null,"addr:city":"Huế","a b":1,"big":9007199254740993}`)}
+	f := Feature{Properties: []byte(`{"name":"O'Neil","floors":3,"open":true,"roof":null,"addr:city":"Huế","a b":1,"big":9007199254740993,"tags":{"amenity":"well","a b":{"c":2},"x.y":1,"depth":5},"tags.depth":6}`)}
 	for filter, want := range map[string]bool{
 		"": true, "name = 'O''Neil'": true, "name<'P'": true, "name != 'O''Neil'": false,
 		"floors >= 3.0 and floors<>4": true, "floors = '3'": false, "NOT floors = '3'": false,
@@ -167,6 +167,8 @@ func TestFiltersCompareAsSQLDoes(t *testing.T) {
 		"roof IS NULL AND cellar is null AND name IS NOT NULL": true, "roof = 'flat'": false, "NOT roof = 'flat'": false,
 		"roof = 'flat' OR floors = 3": true, "NOT (roof = 'flat' AND floors = 4)": true,
 		"floors = 3 OR floors = 1 AND open = FALSE": true, "(floors = 3 OR floors = 1) AND open = FALSE": false,
+		"tags.amenity = 'well'": true, `"tags.amenity" <> 'well'`: false, `tags."a b".c = 2`: true, "tags.x.y IN (0, 1)": true, "tags.depth = 6": true,
+		"tags.shop IS NULL AND name.first IS NULL AND tags.amenity IS NOT NULL": true, "floors NOT IN (1, 'x')": false,
 		"floors IN (1, 3)": true, "floors NOT IN (1, 3)": false,
 	} {
 		c, err := parseFilter(filter)

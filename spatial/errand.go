@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -105,6 +106,28 @@ func (e *errand) onStop(cancel func()) {
 	if e.cancels = append(e.cancels, cancel); e.stopped {
 		e.stop()
 	}
+}
+
+// page asks for features until it has the request's limit of them, which may take
+// several replies. If the source fails, then gets those that it has given.
+func (e *errand) page(q request, got []*record, then func(records []*record, more bool, err error)) {
+	part := q
+	part.limit = min(q.limit, MaxLimit)
+	e.call(part, func(m reply, err error) {
+		if err == nil && m.outcome == outcomeTooMuch {
+			err = fmt.Errorf("a feature takes over %d bytes, whole even in smaller parcels; simplify it", maxUnpacked)
+		}
+		m.records = m.records[:min(len(m.records), part.limit)]
+		if slices.ContainsFunc(m.records, func(r *record) bool { return !e.hold(r) }) {
+			return
+		}
+		got, q.offset, q.limit = append(got, m.records...), q.offset+len(m.records), q.limit-len(m.records)
+		if more := m.outcome == outcomeMore; more && q.limit > 0 {
+			e.page(q, got, then)
+		} else {
+			then(got, more, err)
+		}
+	})
 }
 
 // printable keeps another node's words from breaking a line or steering a terminal.

@@ -37,6 +37,23 @@ func (c condition) passes(f Feature) bool {
 	return c(properties) == yes
 }
 
+// property returns the value of a name, or nil. Unless the object has the whole
+// name, a dot in it leads into a nested object, as in tags.amenity.
+func property(object map[string]json.RawMessage, name string) json.RawMessage {
+	if value, ok := object[name]; ok {
+		return value
+	}
+	for i := range len(name) {
+		var nested map[string]json.RawMessage
+		if name[i] == '.' && json.Unmarshal(object[name[:i]], &nested) == nil {
+			if value := property(nested, name[i+1:]); value != nil {
+				return value
+			}
+		}
+	}
+	return nil
+}
+
 func and(a, b condition) condition {
 	return func(p map[string]json.RawMessage) truth { return min(a(p), b(p)) }
 }
@@ -50,7 +67,7 @@ func not(a condition) condition {
 }
 
 func absent(name string) condition {
-	return func(p map[string]json.RawMessage) truth { return truthOf(isNull(p[name])) }
+	return func(p map[string]json.RawMessage) truth { return truthOf(isNull(property(p, name))) }
 }
 
 // A literal orders a JSON value against itself, if that is of its kind.
@@ -89,12 +106,18 @@ var operators = map[string][3]bool{
 	">": {false, false, true}, ">=": {false, true, true},
 }
 
-func comparison(name, operator string, with literal) condition {
+// comparison holds if it does with any of the literals.
+func comparison(name, operator string, literals ...literal) condition {
 	holds := operators[operator]
 	return func(p map[string]json.RawMessage) truth {
-		if order, sameKind := with(p[name]); sameKind && !isNull(p[name]) {
-			return truthOf(holds[order+1])
+		value, result := property(p, name), no
+		for _, with := range literals {
+			if order, sameKind := with(value); sameKind && !isNull(value) {
+				result = max(result, truthOf(holds[order+1]))
+			} else {
+				result = max(result, unknown)
+			}
 		}
-		return unknown
+		return result
 	}
 }

@@ -124,12 +124,26 @@ func (p *filterParser) factor(depth int) condition {
 		defer p.expect(")")
 		return p.filter(depth + 1)
 	case strings.HasPrefix(p.token, `"`):
-		return p.test(unquote(p.advance()))
+		return p.test(p.name())
 	case strings.IndexFunc(p.token, func(r rune) bool { return unicode.IsLetter(r) || r == '_' }) == 0:
-		return p.test(p.advance())
+		return p.test(p.name())
 	}
 	p.want("the name of a property")
 	return nil
+}
+
+// name joins the parts of one such as tags."opening hours".
+func (p *filterParser) name() (name string) {
+	for {
+		part := p.advance()
+		if strings.HasPrefix(part, `"`) {
+			part = unquote(part)
+		}
+		name += part
+		if !strings.HasPrefix(p.token, ".") && (!strings.HasSuffix(part, ".") || !strings.HasPrefix(p.token, `"`)) {
+			return name
+		}
+	}
 }
 
 func (p *filterParser) test(name string) condition {
@@ -146,9 +160,11 @@ func (p *filterParser) test(name string) condition {
 		c = absent(name)
 	case p.accept("IN"):
 		p.expect("(")
-		for c = comparison(name, "=", p.literal()); p.accept(","); {
-			c = or(c, comparison(name, "=", p.literal()))
+		literals := []literal{p.literal()}
+		for p.accept(",") {
+			literals = append(literals, p.literal())
 		}
+		c = comparison(name, "=", literals...)
 		p.expect(")")
 	default:
 		p.want("a comparison, IS NULL or IN")

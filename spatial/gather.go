@@ -1,11 +1,8 @@
 package spatial
 
 import (
-	"fmt"
 	"slices"
 	"time"
-
-	"github.com/cellcache/cellcache/clustercache"
 )
 
 // A gathering turns cells into features: first from the parcels that are cached,
@@ -159,7 +156,7 @@ func (g *gathering) remainderOf(addresses []address, held map[cell]heldParcel) r
 }
 
 // fetch asks for one lot of cells after the other, and halves a lot whose
-// features do not fit a reply. Once the source has failed it is left alone.
+// features do not fit a reply. A single cell then comes in pages. Once the source has failed it is left alone.
 func (g *gathering) fetch(rest remainder, lots [][]cell, then func(lacking []cell)) {
 	if len(lots) == 0 || len(lots[0]) == 0 || g.cause != nil {
 		then(slices.Concat(lots...))
@@ -169,23 +166,30 @@ func (g *gathering) fetch(rest remainder, lots [][]cell, then func(lacking []cel
 	for _, b := range fewBlocks(cells, maxRectangles) {
 		q.window.boxes = append(q.window.boxes, g.grid.bound(b, 2*slack))
 	}
+	got := func(records []*record, err error) {
+		if g.cause = err; err != nil {
+			g.fetch(rest, lots, then)
+		} else {
+			g.fetched(rest, cells, records, func() { g.fetch(rest, lots[1:], then) })
+		}
+	}
 	q.known = g.large.under(q.window.boxes)
 	g.call(q, func(m reply, err error) {
-		if err == nil {
-			m.records, err = g.large.restore(m)
-		}
 		switch half := len(cells) / 2; {
 		case err != nil:
-			g.cause = err
+			got(nil, err)
 		case m.outcome == outcomeAll:
-			g.fetched(rest, cells, m.records, func() { g.fetch(rest, lots[1:], then) })
-			return
+			got(g.large.restore(m))
 		case half > 0:
-			lots = slices.Replace(lots, 0, 1, cells[:half], cells[half:])
+			g.fetch(rest, slices.Replace(lots, 0, 1, cells[:half], cells[half:]), then)
 		default:
-			g.cause = fmt.Errorf("the features of one parcel take over %d bytes; offer the collection with smaller parcels", clustercache.MaxValue)
+			before := g.bytes
+			q.known, q.limit = nil, maxOffset // more than an errand may hold
+			g.page(q, nil, func(records []*record, _ bool, err error) {
+				g.bytes = before // they count once they are taken
+				got(records, err)
+			})
 		}
-		g.fetch(rest, lots, then)
 	})
 }
 

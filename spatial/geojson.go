@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/paulmach/orb"
 )
@@ -72,20 +73,20 @@ func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
 	if g == nil || len(g.Geometries) == 0 && (string(g.Coordinates) == "[]" || g.Type == "GeometryCollection") {
 		return nil, nil
 	}
-	switch g.Type {
-	case "Point":
+	switch strings.ToLower(g.Type) {
+	case "point":
 		return coordinates(g, toPoint)
-	case "MultiPoint":
+	case "multipoint":
 		return coordinates(g, toPoints[orb.MultiPoint])
-	case "LineString":
+	case "linestring":
 		return coordinates(g, toPoints[orb.LineString])
-	case "MultiLineString":
+	case "multilinestring":
 		return coordinates(g, func(lines [][]position) (orb.MultiLineString, error) { return convert(lines, toPoints[orb.LineString]) })
-	case "Polygon":
+	case "polygon":
 		return coordinates(g, toPolygon)
-	case "MultiPolygon":
+	case "multipolygon":
 		return coordinates(g, func(polygons [][][]position) (orb.MultiPolygon, error) { return convert(polygons, toPolygon) })
-	case "GeometryCollection":
+	case "geometrycollection":
 		if depth >= maxNesting {
 			return nil, errNesting
 		}

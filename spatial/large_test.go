@@ -89,6 +89,16 @@ func TestParcelsWhoseLargeFeatureIsLostAreFetchedAgainOrMissing(t *testing.T) {
 	assert.Equal(t, 3, m.ask(0, q).Cached)
 }
 
+func TestACellWhoseFeaturesOutgrowAReplyIsAnsweredAndCached(t *testing.T) {
+	m := newMesh(t, "cell:1", spatial.Config{})
+	m.offer(0, []spatial.Feature{place("north", "land", disc(0, 20, 21, 70_000)), place("south", "land", disc(0, -20, 21, 70_000))})
+	for _, cached := range []int{0, 2} {
+		r := m.ask(0, spatial.Query{Box: cells(0, 0, 0, 0)})
+		assert.Equal(t, []string{"north", "south"}, ids(r.Features))
+		assert.Equal(t, cached, r.Cached)
+	}
+}
+
 func TestAParcelKeepsItsLargeFeaturesWhenItGainsAType(t *testing.T) {
 	m := newMesh(t, "cell:1", spatial.Config{})
 	m.offer(0, append(town(1, "atm"), district))

@@ -25,11 +25,11 @@ func (s *search) widen(radius float64) {
 func (s *search) askNearest(w window, then func()) {
 	q := request{selection: s.selection, limit: s.query.Limit, near: s.query.Near}
 	q.window, s.bytes = w, 0 // the reply replaces what the search holds
-	s.page(q, nil, func(records []*record, more bool) {
+	s.page(q, nil, func(records []*record, more bool, err error) {
 		if more {
 			s.askRelease1(q, then)
 		} else {
-			s.replaceMatches(records, then)
+			s.replaceMatches(w, records, err, then)
 		}
 	})
 }
@@ -37,18 +37,19 @@ func (s *search) askNearest(w window, then func()) {
 // askRelease1 gets all of a window from a provider of the first release, which cannot choose the nearest.
 func (s *search) askRelease1(q request, then func()) {
 	q.near, q.limit, s.bytes = nil, MaxLimit, 0
-	s.page(q, nil, func(records []*record, more bool) {
+	s.page(q, nil, func(records []*record, more bool, err error) {
 		if more {
 			s.failed(fmt.Errorf("%w: the nearest features are so far off that the search takes in over %d; use a point closer to them, or update the provider", ErrBadQuery, MaxLimit))
 		} else {
-			s.replaceMatches(records, then)
+			s.replaceMatches(q.window, records, err, then)
 		}
 	})
 }
 
 // replaceMatches takes the provider's answer for a window that holds all earlier ones, unless it has broken off.
-func (s *search) replaceMatches(records []*record, then func()) {
-	if s.cause != nil {
+func (s *search) replaceMatches(w window, records []*record, err error, then func()) {
+	if err != nil {
+		s.miss(err, w.boxes...)
 		then()
 		return
 	}

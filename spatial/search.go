@@ -3,11 +3,8 @@ package spatial
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
-
-	"github.com/cellcache/cellcache/clustercache"
 )
 
 // A search is one running query. It chooses among the features of its errand, and orders them.
@@ -121,7 +118,7 @@ func (s *search) gatherWindow(w window, then func()) {
 
 // take adds a feature to the matches if the query wants it.
 func (s *search) take(r *record, cached bool) {
-	if s.spend(len(r.encoded) + len(s.selection.filter)); !s.selection.wants(r.Feature) {
+	if s.spend(len(r.encoded) * (1 + len(s.selection.filter)/shortestTest)); !s.selection.wants(r.Feature) {
 		return
 	}
 	m := &match{Feature: r.detached(), cached: cached}
@@ -174,8 +171,11 @@ func (s *search) finishPage(all []*match) {
 
 // passThrough has the provider answer the query itself.
 func (s *search) passThrough() {
-	s.page(request{selection: s.selection, offset: s.query.Offset, limit: s.query.Limit}, nil, func(records []*record, more bool) {
-		if s.cause != nil && records == nil && s.parcels != nil {
+	s.page(request{selection: s.selection, offset: s.query.Offset, limit: s.query.Limit}, nil, func(records []*record, more bool, err error) {
+		if err != nil {
+			s.miss(err, s.selection.window.boxes...)
+		}
+		if err != nil && records == nil && s.parcels != nil {
 			s.makeDo()
 			return
 		}
@@ -210,29 +210,6 @@ func (s *search) makeDo() {
 			s.missing = w.boxes
 			s.finishWindow()
 		})
-	})
-}
-
-// page asks for features until it has the request's limit of them, which may take several replies.
-func (s *search) page(q request, got []*record, then func(records []*record, more bool)) {
-	s.call(q, func(m reply, err error) {
-		if err == nil && m.outcome == outcomeTooMuch {
-			err = fmt.Errorf("a feature takes over %d bytes", clustercache.MaxValue)
-		}
-		m.records = m.records[:min(len(m.records), q.limit)]
-		if slices.ContainsFunc(m.records, func(r *record) bool { return !s.hold(r) }) {
-			return
-		}
-		got, q.offset, q.limit = append(got, m.records...), q.offset+len(m.records), q.limit-len(m.records)
-		switch more := m.outcome == outcomeMore; {
-		case err != nil:
-			s.miss(err, q.window.boxes...)
-			then(got, false)
-		case more && q.limit > 0:
-			s.page(q, got, then)
-		default:
-			then(got, more)
-		}
 	})
 }
 

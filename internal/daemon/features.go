@@ -1,6 +1,10 @@
 package daemon
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/cellcache/cellcache/spatial/source"
+)
 
 // offerFeatures puts the collections of --features in place of any earlier ones.
 func (d *daemon) offerFeatures() error {
@@ -15,6 +19,9 @@ func (d *daemon) offerFeatures() error {
 		}
 		d.withdrawals = append(d.withdrawals, withdraw)
 		d.log.Info("offering features", "collection", c.Name)
+		for _, fault := range source.Warnings(c) {
+			d.log.Warn("a map's file has a fault", "collection", c.Name, "fault", fault)
+		}
 	}
 	return nil
 }

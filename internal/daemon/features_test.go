@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -34,6 +35,9 @@ func TestReloadReadsTheFeaturesAgainAndKeepsThemIfTheFileIsBroken(t *testing.T) 
 	s.write("map.json", places("new"))
 	assert.NotContains(t, s.reload(), "ERROR")
 	assert.Contains(t, found(), "new")
+	s.write("map.json", strings.Replace(places("new"), "[1,2]", "[361,2]", 1))
+	assert.Regexp(t, "WARN.*places.*line 1: feature 1: a geometry that goes past 180°", s.reload())
+	assert.Contains(t, found(), "[1,2]")
 	s.write("map.json", "{")
 	assert.Contains(t, s.reload(), "map.json: line 1")
 	assert.Contains(t, found(), "new")

@@ -1,13 +1,9 @@
 package source
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -31,9 +27,10 @@ func Open(name, location string) (spatial.Collection, error) {
 // IsURL tells a URL from the name of a file.
 func IsURL(location string) bool { return strings.Contains(location, "://") }
 
-// File reads a GeoJSON FeatureCollection into memory. A feature without an id
-// gets "#" and its number, and one without a place is left out. The revision
-// follows the text, so a changed file makes the cached parcels obsolete.
+// File reads GeoJSON into memory: a FeatureCollection, or any number of features
+// or geometries, one after the other. It mends the faults that GDAL lets pass, and
+// [Warnings] names them. A feature without an id gets "#" and its number. The
+// revision follows the text, so a changed file makes the cached parcels obsolete.
 func File(name, path string) (c spatial.Collection, err error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return c, fmt.Errorf("%w: %s is not a regular file", spatial.ErrBadCollection, path)
@@ -42,143 +39,58 @@ func File(name, path string) (c spatial.Collection, err error) {
 	if err != nil {
 		return c, fmt.Errorf("%w: %w", spatial.ErrBadCollection, err)
 	}
-	var features []spatial.Feature
-	_, err = readCollection(text, func(number int, f spatial.Feature) bool {
-		if f.ID == "" {
-			f.ID = madeUp + strconv.Itoa(number)
-		}
-		features = append(features, f)
-		return true
-	})
+	features, warnings, err := readFile(text)
 	if err != nil {
 		return c, fmt.Errorf("%w: %s: %w", spatial.ErrBadCollection, path, err)
 	}
 	if c, err = Memory(name, features); err != nil {
 		return c, fmt.Errorf("%s: %w", path, err)
 	}
+	c.Source.(*memory).warnings = warnings
 	c.Revision = strconv.FormatUint(xxhash.Sum64(text), 16)
 	return c, nil
 }
 
-// An envelope is what a FeatureCollection has besides its features.
-type envelope struct {
-	kind  string
-	count int // of features, or -1 if there is no such member
-	links []struct{ Rel, Type, Href string }
-}
-
-// readCollection calls each with the features that have a place, and their
-// numbers from 1, until it returns false. An error names the line.
-func readCollection(text []byte, each func(int, spatial.Feature) bool) (envelope, error) {
-	r := &collectionReader{Decoder: json.NewDecoder(bytes.NewReader(text)), each: each, envelope: envelope{count: -1}}
-	err := r.read()
-	switch {
-	case err == nil, errors.Is(err, errEnough):
-		return r.envelope, nil
-	case len(bytes.TrimSpace(text)) == 0:
-		return r.envelope, errors.New("it is empty")
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		err = errors.New("the JSON breaks off")
-	}
-	offset := r.InputOffset()
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(struct{}))); ok {
-		offset = syntax.Offset
-	}
-	return r.envelope, fmt.Errorf("line %d: %w", 1+bytes.Count(text[:max(offset-1, 0)], []byte("\n")), err)
-}
-
-var (
-	errEnough       = errors.New("enough features")
-	errNoCollection = errors.New("it is not a GeoJSON FeatureCollection")
-)
-
-type collectionReader struct {
-	*json.Decoder
-	envelope
-	each func(int, spatial.Feature) bool
-}
-
-func (r *collectionReader) read() error {
-	err := r.within('{', r.member)
-	switch {
-	case err != nil:
-		return err
-	case r.kind != "FeatureCollection" || r.count < 0:
-		return errNoCollection
-	}
-	if _, err := r.Token(); !errors.Is(err, io.EOF) {
-		return errors.New("more text follows the FeatureCollection")
+// Warnings says what [File] has mended or left out of a collection, in a line for each kind of fault.
+func Warnings(c spatial.Collection) []string {
+	if m, ok := c.Source.(*memory); ok {
+		return slices.Clone(m.warnings)
 	}
 	return nil
 }
 
-// within reads an object or an array, and calls item for each of its items.
-func (r *collectionReader) within(open json.Delim, item func() error) error {
-	if token, err := r.Token(); err != nil {
-		return err
-	} else if token != open {
-		return errNoCollection
+// readFile refuses a text of which most features cannot be read, since then the fault is not theirs.
+func readFile(text []byte) (features []spatial.Feature, warnings []string, err error) {
+	var numbers []int
+	r := &reader{each: func(number int, f spatial.Feature) bool {
+		features, numbers = append(features, f), append(numbers, number)
+		return true
+	}}
+	if err := r.read(text); err != nil {
+		return nil, nil, err
+	} else if r.leftOut > len(features) {
+		return nil, nil, r.firstLeftOut(r.text)
 	}
-	for r.More() {
-		if err := item(); err != nil {
-			return err
+	r.name(features, numbers)
+	return features, r.warnings(r.text), nil
+}
+
+// name gives each feature an id of its own. The first to have one in the file keeps it.
+func (ns *notes) name(features []spatial.Feature, numbers []int) {
+	owners := make(map[string]int, len(features))
+	for i, f := range slices.Backward(features) {
+		owners[f.ID] = i
+	}
+	for i, f := range features {
+		if f.ID != "" && owners[f.ID] == i {
+			continue
+		} else if f.ID != "" {
+			ns.note(sameID, where{feature: numbers[i]})
 		}
-	}
-	_, err := r.Token()
-	return err
-}
-
-func (r *collectionReader) member() error {
-	name, err := r.Token()
-	if err != nil {
-		return err
-	}
-	if name == "features" {
-		r.count = 0
-		return r.within('[', r.feature)
-	}
-	var value json.RawMessage
-	if err := r.Decode(&value); err != nil {
-		return err
-	}
-	switch name {
-	case "type":
-		_ = json.Unmarshal(value, &r.kind) // read refuses any other
-	case "links":
-		if json.Unmarshal(value, &r.links) != nil {
-			return errors.New("its links are not a list of links")
+		named := spatial.Feature{ID: fmt.Sprintf("%.200s", f.ID), Type: f.Type, Geometry: f.Geometry, Properties: f.Properties}
+		for taken := true; taken; _, taken = owners[named.ID] {
+			named.ID += madeUp + strconv.Itoa(numbers[i])
 		}
-	case "crs":
-		return checkCRS(value)
+		features[i], owners[named.ID] = named, i
 	}
-	return nil
-}
-
-// checkCRS takes the member of GeoJSON's first edition, if it names WGS 84 or a datum within metres of it.
-func checkCRS(value json.RawMessage) error {
-	var crs struct{ Properties struct{ Name string } }
-	_ = json.Unmarshal(value, &crs) // without a name, the range of the coordinates is the only check
-	name := crs.Properties.Name
-	switch name[strings.LastIndexAny(name, ":/")+1:] {
-	case "", "CRS84", "CRS84h", "CRS83", "4326", "4979", "4258", "4269":
-		return nil
-	}
-	return fmt.Errorf("its coordinates are in %.80q; convert them with ogr2ogr -t_srs EPSG:4326", name)
-}
-
-func (r *collectionReader) feature() error {
-	r.count++
-	var f spatial.Feature
-	err := r.Decode(&f)
-	if named := f; err == nil && f.Geometry != nil {
-		named.ID = cmp.Or(f.ID, "#")
-		err = named.Check()
-	}
-	switch {
-	case err != nil:
-		return fmt.Errorf("feature %d: %w", r.count, err)
-	case f.Geometry != nil && !r.each(r.count, f):
-		return errEnough
-	}
-	return nil
 }

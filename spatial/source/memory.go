@@ -23,8 +23,9 @@ const runLength = 64
 // memory is an R-tree of one level: the features in runs of near neighbours,
 // and a box for each run.
 type memory struct {
-	runs []run
-	byID map[string]*spatial.Feature
+	runs     []run
+	byID     map[string]*spatial.Feature
+	warnings []string // of the file that it was read from
 }
 
 type run struct {

@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -105,7 +106,7 @@ func (s *server) ScanFrom(ctx context.Context, box orb.Bound, _ []string, mark s
 			return fmt.Errorf("the server: %w", err)
 		}
 		goOn, target := true, page.RequestURI()
-		e, err := readCollection(text, func(number int, f spatial.Feature) bool {
+		e, err := readPage(text, func(number int, f spatial.Feature) bool {
 			goOn = number < first || each(withID(f), strconv.Itoa(number)+" "+target)
 			return goOn
 		})
@@ -137,7 +138,11 @@ func (s *server) firstPage(box orb.Bound) *url.URL {
 
 // nextPage returns nil after the last one.
 func (s *server) nextPage(page *url.URL, e envelope) (*url.URL, error) {
-	for _, link := range e.links {
+	var links []struct{ Rel, Type, Href string }
+	if e.links != nil && json.Unmarshal(e.links, &links) != nil {
+		return nil, errors.New("its links are not a list of links")
+	}
+	for _, link := range links {
 		if link.Rel != "next" || link.Type != "" && !strings.Contains(link.Type, "json") || e.count == 0 {
 			continue
 		}

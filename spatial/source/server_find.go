@@ -34,7 +34,7 @@ func (s *server) Find(ctx context.Context, id string) (f spatial.Feature, found 
 	case err != nil:
 		return f, false, fmt.Errorf("the server: %w", err)
 	}
-	if json.Unmarshal(text, &f) != nil || f.ID != id {
+	if f, err = readFeature(new(notes).mendJSON(text), quietly); err != nil || f.ID != id {
 		return f, false, errors.ErrUnsupported
 	}
 	if slash {

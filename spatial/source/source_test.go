@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -66,10 +67,10 @@ func TestAFileIsReadAsToolsWriteIt(t *testing.T) {
 
 func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 	good := feature("", point)
-	second := func(geometry string) string { return collection(good, feature("", geometry)) }
+	second := func(geometry string) string { return collection(good, feature("", geometry), feature("", geometry)) } // and most
 	for cause, text := range map[string]string{
-		"it is empty":                               " \n",
-		"not a GeoJSON FeatureCollection":           good,
+		"it is empty": " \n",
+		"not a GeoJSON FeatureCollection, Feature":  `{"type":"Topology"}`,
 		"line 1: it is not a GeoJSON":               "[]",
 		"line 1: invalid character '<'":             "<kml>",
 		"line 3: the JSON breaks off":               collection(good, good)[:150],
@@ -78,13 +79,10 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 		"line 3: feature 2: 500000,2 is not":        second(`{"type":"Point","coordinates":[500000,2]}`),
 		"needs a longitude and a latitude":          second(`{"type":"Point","coordinates":[1,null]}`),
 		"not those of a Point":                      second(`{"type":"Point","coordinates":["1","2"]}`),
-		"must end where it starts":                  second(`{"type":"Polygon","coordinates":[[[0,0],[1,0],[1,1],[0,1]]]}`),
+		"21,105.8 is not":                           second(`{"type":"Point","coordinates":[21,105.8]}`),
 		`"Circle" is no type`:                       second(`{"type":"Circle","coordinates":[1,2]}`),
 		"nested over 32 deep":                       second(strings.Repeat(`{"type":"GeometryCollection","geometries":[`, 40) + point + strings.Repeat("]}", 40)),
 		"geometry has an unexpected string":         second(`"POINT(1 2)"`),
-		"properties are not an object":              collection(feature(`"properties":5,`, point)),
-		"neither a string nor a number":             collection(feature(`"id":{},`, point)),
-		`two features have the id "1"`:              collection(feature(`"id":1,`, point), feature(`"id":1,`, point)),
 		`"EPSG:3857"; convert them with ogr2ogr -t`: `{"crs":{"properties":{"name":"EPSG:3857"}},` + collection(good)[1:],
 	} {
 		_, err := file(t, text)
@@ -103,8 +101,17 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 
 func FuzzReadCollection(f *testing.F) {
 	f.Add(collection(feature(`"id":1,`, point)))
+	for _, c := range mendable {
+		f.Add(c.text)
+	}
 	f.Fuzz(func(t *testing.T, text string) {
-		_, _ = readCollection([]byte(text), func(_ int, f spatial.Feature) bool { return assert.NoError(t, withID(f).Check()) })
+		_, _ = readPage([]byte(text), func(_ int, f spatial.Feature) bool { return assert.NoError(t, withID(f).Check()) })
+		if features, _, err := readFile([]byte(text)); err == nil {
+			_, err = Memory("map", features)
+			assert.NoError(t, err)
+			_, err = json.Marshal(features)
+			assert.NoError(t, err)
+		}
 	})
 }
 
@@ -251,14 +258,16 @@ func TestAFaultyServerGivesItsCauseButNotItsURL(t *testing.T) {
 		return func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, text) }
 	}
 	for cause, handler := range map[string]http.HandlerFunc{
-		"answered 404":                 http.NotFound,
-		"invalid character '<'":        says("<html>"),
-		"breaks off":                   says(collection(feature("", point))[:60]),
-		"pages do not end":             says(page("items?page=1", feature("", point))),
-		"reply: it leads on to":        says(page(other.URL, feature("", point))),
-		"server: it leads on to":       http.RedirectHandler(other.URL, http.StatusFound).ServeHTTP,
-		"redirects too often":          http.RedirectHandler("/again", http.StatusFound).ServeHTTP,
-		"over 8 MiB; add a lower limi": says(strings.Repeat(" ", maxPageBytes+1)),
+		"answered 404":                    http.NotFound,
+		"invalid character '<'":           says("<html>"),
+		"feature 1: 500000,2 is not":      says(collection(feature("", `{"type":"Point","coordinates":[500000,2]}`))),
+		"not a GeoJSON FeatureCollection": says(feature("", point)),
+		"breaks off":                      says(collection(feature("", point))[:60]),
+		"pages do not end":                says(page("items?page=1", feature("", point))),
+		"reply: it leads on to":           says(page(other.URL, feature("", point))),
+		"server: it leads on to":          http.RedirectHandler(other.URL, http.StatusFound).ServeHTTP,
+		"redirects too often":             http.RedirectHandler("/again", http.StatusFound).ServeHTTP,
+		"over 8 MiB; add a lower limi":    says(strings.Repeat(" ", maxPageBytes+1)),
 	} {
 		c, _ := serverOf(t, handler)
 		_, err := scan(t.Context(), c, 9)

@@ -44,7 +44,7 @@ type link struct {
 
 // link is absolute, since not every client resolves one that is not.
 func (r request) link(rel, mediaType, path string) link {
-	return link{rel, mediaType, "http://" + r.Host + "/v1" + path}
+	return link{rel, mediaType, publicRoot(r.Request) + "/v1" + path}
 }
 
 func landingPage(w http.ResponseWriter, r request) error {

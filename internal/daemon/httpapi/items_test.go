@@ -83,6 +83,25 @@ func TestMapQueries(t *testing.T) {
 	assert.Nil(t, page.Matched)
 }
 
+func TestLinksLeadBackThroughAProxy(t *testing.T) {
+	t.Parallel()
+	node := testnode.Alone(t)
+	testnode.Offer(t, node, node, testnode.Places(t, 2))
+	s := serve(t, node)
+	for root, headers := range map[string][]string{
+		"http://" + s.address:         {"X-Forwarded-Proto: javascript", "X-Forwarded-Host: me@maps.test/x"},
+		"https://" + s.address:        {"X-Forwarded-Proto: https, http"},
+		"https://maps.test:8443":      {`Forwarded: for="[::1]";Proto=https;host="maps.test:8443", proto=http;host=inner.test`},
+		"https://maps.test/the%20map": {"X-Forwarded-Proto: https", "X-Forwarded-Host: maps.test", "X-Forwarded-Prefix: /the map/"},
+	} {
+		for _, line := range []string{"GET /v1", "GET /v1/collections", items + "?bbox=-180,-90,180,90&limit=1", items + "/node%2F1"} {
+			body := s.do(line, "", headers...).body
+			assert.Contains(t, body, `"href":`)
+			assert.Equal(t, strings.Count(body, `"href":`), strings.Count(body, `"href":"`+root+"/v1"), body)
+		}
+	}
+}
+
 func TestATokenOpensTheCollectionsThatAreNamedAsItsNamespaces(t *testing.T) {
 	t.Parallel()
 	node := testnode.Alone(t)
