@@ -154,3 +154,15 @@ func TestALineThatComesBeforeAnyNoteDoesNotBeatALaterWriteOfASlowClock(t *testin
 	m.run(30 * time.Second)
 	m.requireAllRead(map[string]string{"k": "later"})
 }
+
+func TestAWriteThatRepairHasTakenStillMovesWithItsWritersClock(t *testing.T) {
+	m := newMesh(t, 1)
+	writer, other := m.bootAt(0, unsetDate), m.boot(1)
+	writer.set("k", "v")
+	early, _ := writer.Peek("k")
+	other.slip("k", "v", early.Version)
+	m.link(1, 0, 1)
+	m.run(10 * time.Second)
+	moved, _ := other.Peek("k")
+	assert.InDelta(t, today.UnixMicro(), moved.Version.Time, float64(time.Second.Microseconds()))
+}

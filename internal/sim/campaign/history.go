@@ -24,6 +24,8 @@ type write struct {
 	version clustercache.Version
 	// heard tells that another node has stored it.
 	heard bool
+	// taken tells that its writer knows so.
+	taken bool
 	// replaced tells that its writer has written the key again.
 	replaced bool
 	// slowest is the offset of the slowest clock that could be the first to hear it.
@@ -38,6 +40,10 @@ func (w *write) String() string {
 	}
 	return fmt.Sprintf("put #%d", w.number)
 }
+
+// final reports whether its stamp can no longer move. Repair may take a write from a node that has
+// yet to hear a clock, and that node moves it when it does. It moves none that it has restored.
+func (w *write) final() bool { return w.heard && (w.taken || w.writer.down && w.writer.disk != nil) }
 
 // end is when its lifetime is over.
 func (w *write) end() time.Duration { return w.at + w.ttl }
@@ -94,10 +100,10 @@ func (h *history) keys() (keys []string) {
 	return slices.Compact(keys)
 }
 
-// booted notes a new clock, which may be the first to meet a write that nobody has heard.
+// booted notes a new clock, which may be the first to meet a write whose stamp is not final.
 func (h *history) booted(date offset) {
 	for _, w := range h.writes {
-		if !w.heard {
+		if !w.final() {
 			w.slowest = min(w.slowest, date)
 		}
 	}
@@ -132,7 +138,7 @@ func (r *run) stored(n *node, record clustercache.Record) {
 	}
 	if n == s.writer && n.unheard[key] && !record.Unheard {
 		r.tell(key, "%v takes %v for heard", n, s.write)
-		if s.readBack && !r.healed {
+		if s.taken = true; s.readBack && !r.healed {
 			// Now the writer may start to ask owners, who may not have the write yet.
 			gea.After(n.loop, 0, func() { r.read(n.station, key) })
 		}
