@@ -111,7 +111,11 @@ func (s *sender) send(urgent bool) {
 	end := s.pacer.Sent(pace.Frame{Size: len(out), Queued: queued, Answered: s.poller.ExpectsData(), Urgent: urgent})
 	s.poller.Sent(h.Backlog, end)
 	copies := s.copies()
-	if err := s.radio.Send(out); err != nil {
+	err := s.radio.Send(out)
+	if kernel, ok := s.radio.(interface{ Backlog() time.Duration }); ok {
+		s.pacer.Backlogged(kernel.Backlog())
+	}
+	if err != nil {
 		s.counts.errors++
 		return
 	}

@@ -26,6 +26,7 @@ func Waited(r Radio) time.Duration {
 type inlet struct {
 	receive func(frame []byte)
 	waited  time.Duration
+	stale   uint64 // frames dropped for their wait
 }
 
 // hear takes a frame with the date at which the kernel got it, which is zero if that is unknown.
@@ -33,7 +34,9 @@ func (in *inlet) hear(frame []byte, arrived time.Time) {
 	if in.waited = 0; !arrived.IsZero() {
 		in.waited = time.Since(arrived)
 	}
-	if in.receive != nil && in.waited.Abs() <= maxWait {
+	if in.waited.Abs() > maxWait {
+		in.stale++
+	} else if in.receive != nil {
 		in.waited = max(in.waited, 0)
 		in.receive(frame)
 	}

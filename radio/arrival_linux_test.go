@@ -14,7 +14,7 @@ import (
 func TestTimeInTheSocketsQueueCountsAndStaleFramesAreDropped(t *testing.T) {
 	air := radio.NewLoopback()
 	air.SetLink(0, 1, 1)
-	attach := func(station int) (*gea.Real, radio.Radio) {
+	attach := func(station int) (*gea.Real, *radio.LoopbackRadio) {
 		loop := gea.NewReal()
 		r, err := air.Attach(station, loop)
 		require.NoError(t, err)
@@ -44,5 +44,8 @@ func TestTimeInTheSocketsQueueCountsAndStaleFramesAreDropped(t *testing.T) {
 	stall("stale", 1500*time.Millisecond)
 	to.Do(func() { delete(waits, "late") })
 	require.Eventually(t, counted, time.Minute, time.Millisecond)
-	to.Do(func() { assert.NotContains(t, waits, "stale") })
+	to.Do(func() {
+		assert.NotContains(t, waits, "stale")
+		assert.NotZero(t, receiver.Stale())
+	})
 }

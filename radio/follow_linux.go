@@ -15,6 +15,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/cellcache/cellcache/radio/internal/backlog"
 )
 
 const (
@@ -234,6 +236,9 @@ func (r *Interfaces) replace(f *iface, s *sender, reason string) {
 	if f.sender != nil {
 		f.retired = f.sender.source
 		_ = f.sender.conn.Close()
+	}
+	if s != nil {
+		s.meter = backlog.NewMeter(r.configured, bitsOf(maxDatagram))
 	}
 	f.sender, f.reason = s, reason
 }

@@ -19,6 +19,15 @@ type InterfaceConfig struct {
 	Port int
 	// Log gets one line for each change of an interface's state. It may be nil.
 	Log *slog.Logger
+
+	// BitRate is the rate at which the interfaces are said to send multicast, in
+	// bit/s. The default is 6,000,000.
+	BitRate int
+	// Adapt is called on the loop with the rate to plan with, whenever that changes.
+	// It falls below BitRate when frames queue in the kernel. Adapt may be nil.
+	Adapt func(bitRate int)
+	// ListenOnly makes a radio that sends nothing, and hears only other hosts.
+	ListenOnly bool
 }
 
 // InterfaceState tells whether an interface carries frames.

@@ -24,6 +24,7 @@ import (
 var (
 	group          = netip.MustParseAddr(Group)
 	errNoInterface = errors.New("no interface is usable")
+	errListenOnly  = errors.New("the radio only listens")
 )
 
 // Interfaces is a [Radio] that sends each frame on all of its usable network
@@ -36,6 +37,12 @@ type Interfaces struct {
 	port     int
 	inlet    inlet
 	rejected atomic.Uint64
+	silent   bool
+
+	// These belong to the loop.
+	planned int           // bit rate
+	adapt   func()        // tells of a change of it
+	backlog time.Duration // after the latest frame
 
 	listener *net.UDPConn // receives for all interfaces
 	kernel   *netlink.Handle
@@ -44,8 +51,9 @@ type Interfaces struct {
 	closing  sync.Once
 	workers  sync.WaitGroup
 
-	mu     sync.Mutex // guards the fields of each iface
-	ifaces []*iface
+	mu         sync.Mutex // guards the fields of each iface, and the configured bit rate
+	ifaces     []*iface
+	configured int
 }
 
 // iface is one named interface.
@@ -54,6 +62,7 @@ type iface struct {
 	reason  string         // why sender is nil
 	sender  *sender        // nil while the interface is unusable
 	retired netip.AddrPort // the previous sender, whose frames may still echo
+	trouble trouble        // as it was last logged
 }
 
 // OpenInterfaces starts a radio on loop. It waits in the background for
@@ -68,6 +77,14 @@ func OpenInterfaces(loop *gea.Real, cfg InterfaceConfig) (*Interfaces, error) {
 		log:    cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 		port:   cmp.Or(cfg.Port, DefaultPort),
 		closed: make(chan struct{}),
+		silent: cfg.ListenOnly,
+
+		configured: cmp.Or(max(cfg.BitRate, 0), defaultBitRate),
+	}
+	r.planned, r.adapt = r.configured, func() {
+		if cfg.Adapt != nil { // in a callback of its own, since the node is amid a frame
+			gea.After(loop, 0, func() { cfg.Adapt(r.planned) })
+		}
 	}
 	for i, name := range cfg.Names {
 		if !slices.Contains(cfg.Names[:i], name) {
@@ -138,6 +155,8 @@ func (r *Interfaces) Send(frame []byte) error {
 	}
 	if r.isClosed() {
 		return ErrClosed
+	} else if r.silent {
+		return errListenOnly
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -146,10 +165,11 @@ func (r *Interfaces) Send(frame []byte) error {
 		if f.sender == nil {
 			continue
 		}
-		if err := f.sender.send(frame); result != nil {
+		if err := f.sender.send(frame, r.loop.Now()); result != nil {
 			result = err
 		}
 	}
+	r.reviewQueues()
 	return result
 }
 
@@ -158,6 +178,10 @@ func (r *Interfaces) Listen(receive func(frame []byte)) { r.inlet.receive = rece
 
 // Waited is as [Waited] says.
 func (r *Interfaces) Waited() time.Duration { return r.inlet.waited }
+
+// Stale counts the frames that were dropped because they had waited in the socket
+// for over a second. Call it from a callback.
+func (r *Interfaces) Stale() uint64 { return r.inlet.stale }
 
 // States returns the state of each interface, in the order of their names in
 // the configuration. Any goroutine or callback may call it.
@@ -218,7 +242,7 @@ func (r *Interfaces) read() {
 	var arrival ipv6.ControlMessage
 	for !r.isClosed() {
 		n, controlSize, _, from, err := r.listener.ReadMsgUDPAddrPort(buffer, control)
-		if err != nil || arrival.Parse(control[:controlSize]) != nil || !r.fromNeighbour(arrival.IfIndex, from) {
+		if err != nil || arrival.Parse(control[:controlSize]) != nil || !r.fromNeighbour(arrival.IfIndex, from, n) || r.silent && r.isLocal(arrival.IfIndex, from.Addr()) {
 			continue
 		}
 		to, _ := netip.AddrFromSlice(arrival.Dst)
@@ -233,16 +257,28 @@ func (r *Interfaces) read() {
 // fromNeighbour reports whether a datagram came in on a usable interface, and
 // is not an echo. Echoes come from the kernel, which loops multicast back for
 // other nodes on this host, and over the air between two of our interfaces.
-func (r *Interfaces) fromNeighbour(index int, from netip.AddrPort) bool {
+// A neighbour's datagram counts towards what the channel carries.
+func (r *Interfaces) fromNeighbour(index int, from netip.AddrPort, size int) bool {
 	from = netip.AddrPortFrom(from.Addr().WithZone(""), from.Port())
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	ours := false
+	var ours *sender
 	for _, f := range r.ifaces {
 		if from == f.retired || f.sender != nil && from == f.sender.source {
 			return false
 		}
-		ours = ours || f.sender != nil && f.sender.index == index
+		if f.sender != nil && f.sender.index == index {
+			ours = f.sender
+		}
 	}
-	return ours
+	if ours != nil {
+		ours.meter.Heard(bitsOf(size))
+	}
+	return ours != nil
+}
+
+// isLocal reports whether an address is this host's own on an interface.
+func (r *Interfaces) isLocal(index int, address netip.Addr) bool {
+	own, _ := r.kernel.AddrList(nil, netlink.FAMILY_V6)
+	return slices.ContainsFunc(own, func(a netlink.Addr) bool { return a.LinkIndex == index && a.IP.Equal(address.AsSlice()) })
 }

@@ -5,6 +5,7 @@ package radio
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/cellcache/cellcache/gea"
 )
@@ -28,6 +29,18 @@ func (*Interfaces) States() []InterfaceState { return nil }
 
 // Rejected returns 0.
 func (*Interfaces) Rejected() uint64 { return 0 }
+
+// Stale returns 0.
+func (*Interfaces) Stale() uint64 { return 0 }
+
+// Backlog returns 0.
+func (*Interfaces) Backlog() time.Duration { return 0 }
+
+// SetBitRate returns its argument.
+func (*Interfaces) SetBitRate(bitRate int) int { return bitRate }
+
+// Warnings returns none.
+func (*Interfaces) Warnings() []string { return nil }
 
 // Close does nothing.
 func (*Interfaces) Close() error { return nil }

@@ -111,6 +111,9 @@ func (r *LoopbackRadio) Listen(receive func(frame []byte)) { r.inlet.receive = r
 // Waited is as [Waited] says.
 func (r *LoopbackRadio) Waited() time.Duration { return r.inlet.waited }
 
+// Stale is as [Interfaces.Stale] says.
+func (r *LoopbackRadio) Stale() uint64 { return r.inlet.stale }
+
 // Close releases the socket, and returns once no more frames will be heard.
 // Any goroutine may call it, but no callback.
 func (r *LoopbackRadio) Close() error {

@@ -135,6 +135,14 @@ func (s *Sealed) Listen(receive func(frame []byte)) { s.receive = receive }
 // Waited is as [Waited] says.
 func (s *Sealed) Waited() time.Duration { return s.waited }
 
+// Backlog is that of the inner radio, if it has a method like [Interfaces.Backlog].
+func (s *Sealed) Backlog() time.Duration {
+	if inner, ok := s.inner.(interface{ Backlog() time.Duration }); ok {
+		return inner.Backlog()
+	}
+	return 0
+}
+
 // Send implements [Radio].
 func (s *Sealed) Send(frame []byte) error {
 	if err := checkSize(frame, MaxFrame); err != nil {

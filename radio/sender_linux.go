@@ -7,8 +7,11 @@ import (
 	"net/netip"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cellcache/cellcache/radio/internal/backlog"
 )
 
 // sender is the socket that sends on one interface. Its port is its own, which
@@ -21,6 +24,7 @@ type sender struct {
 	source  netip.AddrPort
 	to      unix.SockaddrInet6
 	refusal error // why the kernel refused the latest frame, if it did
+	meter   *backlog.Meter
 }
 
 func openSender(index int, source netip.Addr, port int) (*sender, error) {
@@ -43,9 +47,12 @@ func openSender(index int, source netip.Addr, port int) (*sender, error) {
 }
 
 // send goes around the net package, which would wait for room in the buffer.
-func (s *sender) send(frame []byte) error {
+func (s *sender) send(frame []byte, now time.Duration) error {
+	before := s.look(now)
 	err := s.raw.Control(func(fd uintptr) {
-		s.refusal = unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, &s.to)
+		if s.refusal = unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, &s.to); s.refusal == nil {
+			s.meter.Sent(now, bitsOf(len(frame)), buffered(fd)-before)
+		}
 	})
 	if err != nil {
 		return err
@@ -55,6 +62,23 @@ func (s *sender) send(frame []byte) error {
 		return ErrQueueFull
 	}
 	return s.refusal
+}
+
+// look reads the send buffer for the meter, unless that is known to be empty.
+func (s *sender) look(now time.Duration) (held int) {
+	if !s.meter.Idle() {
+		_ = s.raw.Control(func(fd uintptr) { held = buffered(fd) }) // a closed socket holds nothing
+		s.meter.Look(now, held)
+	}
+	return held
+}
+
+// buffered is the memory of a socket's datagrams that the driver has not yet reported
+// as sent. A kernel that does not tell counts as holding none.
+func buffered(fd uintptr) int {
+	// IoctlGetInt reads the kernel's 32 bits into 64, which is wrong on a big-endian machine.
+	held, _ := unix.IoctlGetUint32(int(fd), unix.SIOCOUTQ)
+	return int(held)
 }
 
 // trouble explains why frames do not leave, or is empty.

@@ -18,6 +18,7 @@ const (
 	Collisions                 // repeats show that hidden senders overload the channel
 	AirShare                   // the configured share is used up
 	Yield                      // real-time messages need the air
+	Backlog                    // the kernel has not sent our earlier frames yet
 )
 
 func (t Throttle) String() string {
@@ -28,6 +29,7 @@ func (t Throttle) String() string {
 		Collisions: "repeats show hidden senders",
 		AirShare:   "the air share is used up",
 		Yield:      "real-time messages need the air",
+		Backlog:    "frames queue in the kernel",
 	}[t]
 }
 

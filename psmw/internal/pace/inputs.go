@@ -115,3 +115,7 @@ func (p *Pacer) Sent(f Frame) (end time.Duration) {
 	}
 	return rest.At
 }
+
+// Backlogged follows [Pacer.Sent] with the time that the kernel needs for earlier frames.
+// All traffic waits for them here, where what is urgent can still overtake.
+func (p *Pacer) Backlogged(wait time.Duration) { p.drained = p.clearAt + wait }

@@ -45,6 +45,7 @@ type Pacer struct {
 
 	paced   bool          // the frame being built has data that its service paces
 	clearAt time.Duration // when our last frame has left the air
+	drained time.Duration // when the kernel has room for another
 	rest    Permit        // of every frame that is not urgent
 	gap     Permit        // of those outside a slot
 
@@ -95,7 +96,7 @@ func (p *Pacer) When(kind Kind) Permit {
 }
 
 func (p *Pacer) permits() (all [reasons]Permit) {
-	all[Urgent] = Permit{p.clearAt, OwnFrame}
+	all[Urgent] = later(Permit{p.clearAt, OwnFrame}, Permit{p.drained, Backlog})
 	all[Slotted] = later(all[Urgent], p.rest)
 	all[Signal] = later(all[Slotted], p.gap)
 	all[BestEffort] = later(all[Signal], p.budget.forData(p.cfg.Air))

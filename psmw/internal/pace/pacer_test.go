@@ -105,6 +105,19 @@ func TestOnAnIdleChannelOnlyTheOwnFrameIsWaitedFor(t *testing.T) {
 	}
 }
 
+func TestAllTrafficWaitsForFramesThatQueueInTheKernel(t *testing.T) {
+	r := newRig()
+	end := r.Sent(Frame{Size: full})
+	r.Backlogged(7 * ms)
+	for kind := range reasons {
+		assert.Equal(t, Permit{end + 7*ms, Backlog}, r.When(kind))
+	}
+	r.world.Run(r.wait(Urgent))
+	end = r.Sent(Frame{Size: full})
+	r.Backlogged(0)
+	assert.Equal(t, Permit{end, OwnFrame}, r.When(Urgent))
+}
+
 func TestAFrameHeardMeanwhileDefersAllButTheUrgent(t *testing.T) {
 	r := newRig()
 	require.False(t, r.Sensed(Carrier{Size: full}))
