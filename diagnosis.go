@@ -62,6 +62,7 @@ func (h *dropHistory) recent() drops {
 
 const (
 	twinHeard    = "another node has this node's id; was its state folder copied?"
+	stillForming = "clusters are still forming"
 	otherVersion = "hears nodes with another version of the protocol; run the same release on all"
 )
 
@@ -129,5 +130,5 @@ func blameLinks(neighbours []Neighbour) string {
 	case min(best.In, best.Out) < poorLink:
 		return fmt.Sprintf("its links are poor: the best, with %s, delivers %.0f%% in and %.0f%% out", best.ID, 100*best.In, 100*best.Out)
 	}
-	return fmt.Sprintf("it has a good link with %s, and clusters are still forming", best.ID)
+	return fmt.Sprintf("it has a good link with %s, and %s", best.ID, stillForming)
 }

@@ -18,7 +18,8 @@
 // network in simulated time.
 //
 // [Node.ID] is its [ID]. [Node.Status] and [StatusOf] give its [Status], with
-// each [Cluster], [Neighbour] and [Interface].
+// each [Cluster], [Neighbour] and [Interface]. [Node.Doctor] checks its set-up and
+// gives a [Finding] for each part, and [Doctor] does so without a node.
 //
 // # Keys and values
 //

@@ -3,6 +3,7 @@ package cellcache
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -31,6 +32,7 @@ type Node struct {
 	air   air
 	stack *stack.Node
 	drops *dropHistory
+	setup setup
 }
 
 // Open starts a node. It returns at once, and the node finds its neighbours in
@@ -45,7 +47,7 @@ func Open(config Config) (*Node, error) {
 		n.loop.Close()
 		return nil, err
 	}
-	if n.air, err = openAir(n.loop, config); err != nil {
+	if n.air, err = openAir(n.loop, config, n.planWith); err != nil {
 		n.loop.Close()
 		return nil, errors.Join(err, n.disk.close())
 	}
@@ -63,6 +65,7 @@ func Open(config Config) (*Node, error) {
 
 // start runs on the loop, before any frame is heard.
 func (n *Node) start(ctx context.Context, c Config) error {
+	n.setup = setupOf(c)
 	r, err := n.air.seal(n.loop, c)
 	if err != nil {
 		return err
@@ -106,7 +109,8 @@ func (n *Node) Reconfigure(config Config) error {
 	n.loop.Do(func() {
 		if err = n.air.reconfigure(c); err == nil {
 			n.stack.Cache.SetMaxMemory(c.MaxMemory)
-			n.stack.Cell.SetAir(c.BitRate, c.AirShare)
+			n.setAir(c.BitRate, c.AirShare)
+			n.setup.keyFile, n.setup.keys = c.KeyFile, slices.Clone(c.Keys)
 			err = n.stack.Spatial.SetEviction(c.Eviction)
 			n.stack.Precache.Configure(c.Rules, c.PrefetchBudget)
 		}

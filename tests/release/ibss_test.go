@@ -19,7 +19,7 @@ import (
 
 // This test boots Debian's kernel with systemd, the files of the .deb and four
 // simulated radios under Linux's own 802.11 stack. There, testdata/vm/scenario
-// follows the guide.
+// follows the guide, first with 802.11s and then in ad-hoc mode.
 func guideWorksOnALineOfRadios(t *testing.T, r release) {
 	qemu := testenv.Program(t, "qemu-system-x86_64")
 	cache, err := os.UserCacheDir()
@@ -48,7 +48,7 @@ func initramfs(t *testing.T, r release, kernel string) string {
 	for _, program := range []string{"busybox", "install", "iw", "systemctl", "/lib/systemd/systemd"} {
 		copyProgram(t, testenv.Program(t, program), root)
 	}
-	for _, heading := range []string{"Make the key", "Join the radios", "Start the service", "Start by hand", "Write", "Read"} {
+	for _, heading := range []string{"Make the key", "Join the radios", "Ad-hoc mode", "Check the set-up", "Start the service", "Start by hand", "Write", "Read"} {
 		write(t, filepath.Join(root, "guide", heading), guide(t, heading), 0o644)
 	}
 	pack := exec.Command("sh", "-c", "find . | "+testenv.Program(t, "cpio")+" --quiet -o -H newc -R 0:0 >../initramfs")

@@ -52,7 +52,7 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 		&cobra.Group{ID: groupClient, Title: "Using the daemon:"},
 	)
 	root.AddCommand(
-		runCommand(), keygenCommand(), demoCommand(),
+		runCommand(), keygenCommand(), doctorCommand(), demoCommand(),
 		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
 		publishCommand(), subscribeCommand(),
 		featuresCommand(),

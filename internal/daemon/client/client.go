@@ -22,6 +22,9 @@ import (
 // promptly is how long a daemon may take over what needs no other node.
 const promptly = 10 * time.Second
 
+// ErrNoDaemon means that nothing listens on the socket.
+var ErrNoDaemon = errors.New("no daemon")
+
 var errBrokeOff = errors.New("the stream broke off: the daemon has gone, or has given up on this reader")
 
 // A Client is safe for goroutines.
@@ -264,7 +267,7 @@ func (c *Client) whileAlive(ctx context.Context) (_ context.Context, answered fu
 func (c *Client) explain(err error) error {
 	switch {
 	case errors.Is(err, syscall.ENOENT), errors.Is(err, syscall.ECONNREFUSED):
-		return fmt.Errorf("no daemon at %s: start one with `cellcache run`, or name its socket with --socket or CELLCACHE_SOCKET", c.socket)
+		return fmt.Errorf("%w at %s: start one with `cellcache run`, or name its socket with --socket or CELLCACHE_SOCKET", ErrNoDaemon, c.socket)
 	case errors.Is(err, syscall.EACCES):
 		return fmt.Errorf("%s: permission denied: the socket is for the daemon's user, or its group", c.socket)
 	}

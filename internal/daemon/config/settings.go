@@ -83,6 +83,15 @@ func Flags() *pflag.FlagSet { return defaults().flags() }
 // Load returns the defaults, overlaid with the file that --config names, and
 // then with the flags that were given.
 func Load(commandLine *pflag.FlagSet) (*Settings, error) {
+	s, err := Overlay(commandLine)
+	if s == nil {
+		return nil, err
+	}
+	return s, errors.Join(err, s.check())
+}
+
+// Overlay is [Load] for a command that has only some of the flags, and needs no complete settings.
+func Overlay(commandLine *pflag.FlagSet) (*Settings, error) {
 	s := defaults()
 	flags := s.flags()
 	if file := commandLine.Lookup("config").Value.String(); file != "" {
@@ -92,14 +101,14 @@ func Load(commandLine *pflag.FlagSet) (*Settings, error) {
 	}
 	var err error
 	flags.VisitAll(func(f *pflag.Flag) {
-		if given := commandLine.Lookup(f.Name); given.Changed {
+		if given := commandLine.Lookup(f.Name); given != nil && given.Changed {
 			err = errors.Join(err, assign(f, values(given)))
 		}
 	})
 	if s.Socket == "" {
 		s.Socket = daemonSocket()
 	}
-	return s, errors.Join(err, s.check())
+	return s, err
 }
 
 func (s *Settings) check() error {

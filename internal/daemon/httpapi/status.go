@@ -20,6 +20,7 @@ func (a *API) statusRoutes() []route {
 	return []route{
 		{http.MethodGet, "/v1/status", a.status},
 		{http.MethodHead, "/v1/status", a.status},
+		{http.MethodGet, "/v1/doctor", a.doctor},
 		{http.MethodGet, "/metrics", a.metrics},
 		{http.MethodHead, "/metrics", a.metrics},
 	}
