@@ -129,7 +129,7 @@ func (ev *evictor) limit() load {
 func (ev *evictor) room() room {
 	limit := ev.limit()
 	capacity := min(limit.features, limit.bytes*max(ev.total.features, 1)/max(ev.total.bytes, parcelOverhead), maxCount)
-	return room{int(capacity), int(max(capacity-ev.total.features, 0)), ev.loop.Now() - ev.victimUsedAt}
+	return room{capacity: int(capacity), free: int(max(capacity-ev.total.features, 0)), horizon: ev.loop.Now() - ev.victimUsedAt}
 }
 
 // The ranks of parcels, in the order in which they go.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"log/slog"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/paulmach/orb"
@@ -129,6 +130,19 @@ func (r *region) liveLayout() (l overlay.Layout, whole bool) {
 		}
 	}
 	return l, whole && len(l.Places) > 0
+}
+
+// heads lists those that have places, and then the nearest others.
+func (r *region) heads() (heads []psmw.ID) {
+	for _, p := range r.layout().Places {
+		heads = append(heads, p.Head)
+	}
+	for _, head := range r.direct.Heads() {
+		if !slices.Contains(heads, head) && len(heads) < maxHeads {
+			heads = append(heads, head)
+		}
+	}
+	return heads
 }
 
 // scale gives the metres of a degree, in the plane on which a collection's layout lies.

@@ -2,6 +2,7 @@ package spatial
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/spatial/internal/overlay"
@@ -66,15 +67,13 @@ func (d *dispatch) owner(l overlay.Layout, c cell) psmw.ID {
 // askEverywhere looks in all clusters for cells that the source has not given.
 // No parcel moves when a place does, so its former cluster may still hold it.
 func (d *dispatch) askEverywhere(cells []cell, then func()) {
+	if len(cells) == 0 {
+		then()
+		return
+	}
 	var lots []lot
-	if len(cells) > 0 {
-		l, _ := d.region.liveLayout()
-		for _, place := range l.Places {
-			lots = append(lots, lot{place.Head, cells})
-		}
-		if head := d.region.head(); l.Index(head) < 0 && !d.region.shunned(head) {
-			lots = append(lots, lot{head, cells})
-		}
+	for _, head := range slices.DeleteFunc(d.region.heads(), d.region.shunned) {
+		lots = append(lots, lot{head, cells})
 	}
 	d.deal(order{verb: verbAssist, cacheOnly: true}, lots, func([]cell) { then() })
 }

@@ -44,12 +44,20 @@ type member struct {
 type room struct {
 	capacity, free int           // features
 	horizon        time.Duration // since the last use of the parcel that it has evicted last
+	// provides is set on a provider. It takes parcels only if no other can, or they would be lost just when the source is.
+	provides bool
+}
+
+func (p *pool) room() room {
+	m := p.node.evictor.room()
+	m.provides = len(p.node.collections.offered) > 0
+	return m
 }
 
 // stock answers a head that is new to this node.
 func (p *pool) stock(head psmw.ID) stock {
 	ev := p.node.evictor
-	s := stock{room: ev.room(), former: p.stockedBy, held: int(ev.total.features)}
+	s := stock{room: p.room(), former: p.stockedBy, held: int(ev.total.features)}
 	for key := range ev.held {
 		s.tags = append(s.tags, tagOf(key))
 	}
@@ -155,10 +163,9 @@ func (x *index) assign(d *dispatch, cells []cell) []lot {
 func (x *index) roomiest() (best psmw.ID, parcels int) {
 	best, parcels = x.head(), minLot
 	var most *member
-	spare := func(m *member) int { return max(m.free-int(x.density*minLot), 0) }
 	for _, id := range slices.Sorted(maps.Keys(x.members)) {
 		m := x.members[id]
-		if m.stocked && (most == nil || cmp.Or(cmp.Compare(spare(m), spare(most)), cmp.Compare(m.horizon-m.heardAt, most.horizon-most.heardAt)) > 0) {
+		if m.stocked && (most == nil || x.roomier(m, most)) {
 			best, most = id, m
 			parcels = max(int(float64(max(m.free, m.capacity/2))/max(x.density, 1)), minLot)
 		}
@@ -166,11 +173,21 @@ func (x *index) roomiest() (best psmw.ID, parcels int) {
 	return best, parcels
 }
 
+func (x *index) roomier(a, b *member) bool {
+	if a.provides != b.provides {
+		return b.provides
+	}
+	spare := func(m *member) int { return max(m.free-int(x.density*minLot), 0) }
+	return cmp.Or(cmp.Compare(spare(a), spare(b)), cmp.Compare(a.horizon-a.heardAt, b.horizon-b.heardAt)) > 0
+}
+
 // summary returns the members' capacity, and the head for which they have held the most, with how much.
 func (x *index) summary() (capacity int, former psmw.ID, inherited int) {
 	held := map[psmw.ID]int{}
 	for _, m := range x.members {
-		capacity, held[m.former] = min(capacity+min(m.capacity, maxCount), maxCount), min(held[m.former]+m.held, maxCount)
+		if held[m.former] = min(held[m.former]+m.held, maxCount); !m.provides {
+			capacity = min(capacity+m.capacity, maxCount)
+		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(held)) {
 		if id != 0 && id != x.head() && held[id] > inherited {

@@ -6,6 +6,7 @@ import "time"
 const (
 	maxRegions = 64      // collections; the oldest
 	maxShunned = 256     // nodes; the oldest
+	maxHeads   = 64      // that are polled, or asked for a parcel without a source; the farthest without a place
 	maxOrders  = 128     // that a node works on; the new one is declined
 	maxIndexed = 1 << 15 // parcels that a head knows of; the oldest is fetched again
 	maxStock   = 8192    // parcels that a member tells a new head of; the others are

@@ -70,7 +70,7 @@ func (f *filling) keep(r *record, cached bool) {
 }
 
 func (f *filling) delivery() delivery {
-	m := delivery{records: slices.Concat(f.cached, f.fetched), cached: len(f.cached), ttl: f.expires - f.region.now(), room: f.node.evictor.room()}
+	m := delivery{records: slices.Concat(f.cached, f.fetched), cached: len(f.cached), ttl: f.expires - f.region.now(), room: f.region.room()}
 	for _, c := range f.cells {
 		m.parcels = append(m.parcels, parcelState{f.got[c], f.weights[c]})
 	}

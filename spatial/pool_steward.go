@@ -109,7 +109,7 @@ func (s *steward) resign(cause string) {
 	s.timer.Stop()
 }
 
-// poll begins a round. The heads that have places come first, and then the nearest.
+// poll begins a round.
 func (s *steward) poll() {
 	if !s.isHead() {
 		s.resign("it heads no cluster")
@@ -120,16 +120,7 @@ func (s *steward) poll() {
 	}
 	t := s.term
 	s.layouts.Refresh(0, func(error) {
-		var heads []psmw.ID
-		for _, p := range s.layout().Places {
-			heads = append(heads, p.Head)
-		}
-		placed := len(heads)
-		for _, head := range s.direct.Heads() {
-			if !slices.Contains(heads, head) && len(heads) < placed+overlay.MaxPlaces {
-				heads = append(heads, head)
-			}
-		}
+		heads := s.heads()
 		reports, waiting := make([]*report, len(heads)), len(heads)
 		for i, head := range heads {
 			s.direct.Call(head, appendCollection([]byte{byte(verbPoll)}, s.name, s.description), minRound, func(body []byte, _ error) {
@@ -160,8 +151,11 @@ func (s *steward) review(reports []*report) {
 	}
 	in := overlay.Input{Policy: overlay.Policy(s.placement), Old: old, Asks: s.demand, Rest: s.grid.parcelSize() / 10, Random: s.node.loop.Rand()}
 	slices.SortStableFunc(reports, func(a, b *report) int { return cmp.Compare(b.inherited, a.inherited) }) // the first heir inherits
+	anyRoom := slices.ContainsFunc(reports, func(m *report) bool { return m.capacity > 0 })
 	for _, m := range reports {
-		in.Clusters = append(in.Clusters, overlay.Cluster{Head: m.head, Former: m.former, Capacity: m.capacity})
+		if m.capacity > 0 || !anyRoom {
+			in.Clusters = append(in.Clusters, overlay.Cluster{Head: m.head, Former: m.former, Capacity: m.capacity})
+		}
 	}
 	draft := overlay.NewDraft(in)
 	t.chores.while(draft.Step, func() { t.chores.spend(callbackWork) }, func() {

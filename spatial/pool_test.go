@@ -61,6 +61,8 @@ func newCrowd(t *testing.T, p spatial.Placement) *crowd {
 	return &crowd{m, rand.New(rand.NewPCG(1, 1)), 0, 0, 8}
 }
 
+func (m *mesh) places() []spatial.Place { return m.Stack(0).Spatial.Places("map") }
+
 func (m *mesh) heads() (heads []int) {
 	for node := range m.Len() {
 		if m.Up(node) && m.Stack(node).Cell.Role() == psmw.Head {
@@ -78,7 +80,7 @@ func TestClustersTogetherHoldWhatNoneHasRoomFor(t *testing.T) {
 		c := newCrowd(t, p)
 		c.ask(90 * time.Second)
 		assert.Greater(t, c.ask(30*time.Second), 0.9)
-		assert.Len(t, c.Stack(0).Spatial.Places("map"), len(c.heads()))
+		assert.InDelta(t, len(c.heads()), len(c.places()), 1, "the provider may be a cluster by itself")
 	})
 }
 
@@ -99,7 +101,7 @@ func TestTheHitRateRecoversWithinTwoMinutes(t *testing.T) {
 				require.Less(t, c.ask(15*time.Second), 0.85)
 				c.ask(105 * time.Second)
 				assert.Greater(t, c.ask(20*time.Second), 0.85)
-				assert.Len(t, c.Stack(0).Spatial.Places("map"), len(c.heads()))
+				assert.InDelta(t, len(c.heads()), len(c.places()), 1, "the provider may be a cluster by itself")
 			})
 		})
 	}
@@ -108,7 +110,7 @@ func TestTheHitRateRecoversWithinTwoMinutes(t *testing.T) {
 func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
 	c := newCrowd(t, spatial.PlaceInZones)
 	c.ask(2 * time.Minute)
-	before, kept := c.Stack(0).Spatial.Places("map"), 0
+	before, kept := c.places(), 0
 	victim := slices.MaxFunc(c.heads()[1:], func(a, b int) int {
 		return len(c.Stack(a).Cell.Clusters()[0].Members) - len(c.Stack(b).Cell.Clusters()[0].Members)
 	})
@@ -116,11 +118,11 @@ func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
 	zone := before[slices.IndexFunc(before, func(p spatial.Place) bool { return p.Head == dead })].Zone
 	c.Kill(victim)
 	for range 60 {
-		if c.ask(time.Second); !slices.ContainsFunc(c.Stack(0).Spatial.Places("map"), func(p spatial.Place) bool { return p.Head == dead }) {
+		if c.ask(time.Second); !slices.ContainsFunc(c.places(), func(p spatial.Place) bool { return p.Head == dead }) {
 			break
 		}
 	}
-	for _, p := range c.Stack(0).Spatial.Places("map") {
+	for _, p := range c.places() {
 		require.NotEqual(t, dead, p.Head)
 		if slices.Contains(members, p.Head) && p.Zone.Intersects(zone.Pad(-side/4)) {
 			kept++
@@ -148,6 +150,7 @@ func TestClustersServeEachOtherWhenTheSourceHasGone(t *testing.T) {
 			m := newMesh(t, "line:9", spatial.Config{})
 			withdraw := m.offer(4, town(12, "atm"), placed(p, mode))
 			require.Len(t, m.ask(0, spatial.Query{Box: cells(0, 0, 9, 9)}).Features, 100)
+			require.Zero(t, m.Stack(4).Spatial.Stats().Parcels, "the provider would take them with it")
 			withdraw()
 			m.wait(15 * time.Minute) // the routes fall asleep too
 			for _, x := range []float64{0, 4, 8} {

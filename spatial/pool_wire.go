@@ -139,11 +139,11 @@ func readCause(r *wire.Reader) error {
 }
 
 func appendRoom(b []byte, m room) []byte {
-	return wire.Millis(wire.Int(wire.Int(b, min(m.capacity, maxCount)), min(m.free, maxCount)), min(m.horizon, clustercache.MaxTTL))
+	return append(wire.Millis(wire.Int(wire.Int(b, m.capacity), m.free), min(m.horizon, clustercache.MaxTTL)), wire.Flag(m.provides, 1))
 }
 
 func readRoom(r *wire.Reader) room {
-	return room{r.Int(maxCount), r.Int(maxCount), r.Millis(clustercache.MaxTTL)}
+	return room{r.Int(maxCount), r.Int(maxCount), r.Millis(clustercache.MaxTTL), r.U8()&1 != 0}
 }
 
 func (c *chores) encodeDelivery(m delivery, then func([]byte)) {
@@ -229,6 +229,7 @@ func decodeReport(b []byte) (report, error) {
 		for range r.Int(maxSample) {
 			m.sample = append(m.sample, tallied{readCell(r, m.grid, corner), r.Int(maxUnpacked)})
 		}
+		r.Require(len(m.sample) > 0)
 	}
 	return m, r.Err()
 }

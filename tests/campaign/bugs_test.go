@@ -123,4 +123,8 @@ var bugs = []bug{
 		"another node's write does not end a lease", "clustercache/renewer.go",
 		"case !e.own && e.version.Time < l.Written:", "case !e.own && (BUG || e.version.Time < l.Written):", campaign.Renewal, "leases",
 	},
+	{
+		"an asker takes a cluster's silence on a parcel for an empty one", "spatial/pool_dispatch.go",
+		"d.got[c] || m.parcels[i].whole", "BUG || d.got[c] || m.parcels[i].whole", campaign.Features, "maps",
+	},
 }

@@ -31,3 +31,30 @@ func TestPageDrawsQueriesParcelsAndFoci(t *testing.T) {
 	}
 	assert.Contains(t, v.At["end"].Census, "1 parcel cached")
 }
+
+func TestPageDrawsZonesSpringsAndTriangles(t *testing.T) {
+	const s = time.Second
+	at := func(x, y float64) topology.Point { return topology.Point{X: x, Y: y} }
+	foci := func(neighbours ...int) []trace.Place {
+		return []trace.Place{{Focus: at(100, 100), Neighbours: neighbours}, {Focus: at(500, 400)}}
+	}
+	pictures := map[uint32]bool{}
+	for _, placement := range []string{"springs", "voronoi"} {
+		v := browse(t, &trace.Recording{
+			Names: []string{"0"}, End: 100 * s,
+			Snapshots: []trace.Snapshot{{Positions: []topology.Point{{}}, Nodes: []trace.NodeState{{Role: trace.Head, Heads: []int{0}}}}},
+			Map: &trace.Map{
+				Placement: placement, Queries: []trace.MapQuery{{At: 200 * s, Window: trace.Box{Max: at(600, 600)}}},
+				Snapshots: []trace.MapSnapshot{
+					{At: 20 * s, Places: []trace.Place{{Zone: &trace.Box{Min: at(100, 100), Max: at(300, 500)}}}},
+					{At: 50 * s, Places: foci()},
+					{At: 100 * s, Places: foci(1)},
+				},
+			},
+		})
+		for _, moment := range []string{"start", "quarter", "later", "end"} {
+			pictures[v.At[moment].Picture] = true
+		}
+	}
+	assert.Len(t, pictures, 5, "nothing, a zone, two foci, and those with a spring or an edge")
+}

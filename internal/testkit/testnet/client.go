@@ -122,6 +122,7 @@ type Status struct {
 	ID            string
 	Role          string
 	Lines         int
+	Features      int
 	Bytes         int64
 	WholeResidues int `json:"whole_residues"`
 	Alone         string

@@ -131,10 +131,10 @@ func TestSpringsComeToRestWithinTheirAnchors(t *testing.T) {
 		foci, gravity := make([]Place, places), make([]float64, places)
 		for i := range foci {
 			require.Equal(t, i, knotOf(i).place())
-			foci[i].Focus, gravity[i] = orb.Point{1e5 * random.NormFloat64(), 1e5 * random.NormFloat64()}, math.Pow(maxGravity, random.Float64())
+			foci[i].Focus, gravity[i] = orb.Point{1e5 * random.NormFloat64(), 1e5 * random.NormFloat64()}, math.Pow(maxGravity, 2*random.Float64()-1)
 		}
 		for sweeps := 0; netOf(places).relax(foci, gravity, frame) > 0.01; sweeps++ {
-			require.Less(t, sweeps, 10_000)
+			require.Less(t, sweeps, 100_000)
 		}
 		for _, p := range foci {
 			require.True(t, frame.Contains(p.Focus))

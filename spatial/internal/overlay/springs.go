@@ -2,7 +2,6 @@ package overlay
 
 import (
 	"math"
-	"slices"
 
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/planar"
@@ -12,9 +11,7 @@ import (
 
 const (
 	// frameDeviations is how far the anchors are from the middle of the demand, in its standard deviations.
-	frameDeviations = 2.5
-	// maxGravity ends the pull of a focus whose one parcel is more than it can bear.
-	maxGravity = 1000
+	frameDeviations = 3
 	// maxSweeps over the net are one step of a draft.
 	maxSweeps = 30
 )
@@ -82,7 +79,7 @@ func (n net) position(k knot, frame orb.Bound) orb.Point {
 }
 
 // springs is the policy Springs.
-type springs struct{ gravity []float64 }
+type springs struct{ gravities }
 
 // frame is where the anchors are: around the demand, since an extent may be mostly empty, or the whole world.
 func (d *Draft) frame() (frame orb.Bound) {
@@ -108,22 +105,16 @@ func (*springs) join(d *Draft, head psmw.ID) {
 
 func (*springs) merge(*Draft) bool { return false }
 
-// improve raises the gravity of a focus for as long as it is strained, and lets the net come to rest.
-// The root makes that half of the way, or the net would swing.
+// improve lets the net come to rest under new gravities.
 func (s *springs) improve(d *Draft) bool {
-	places := d.layout.Places
-	if s.gravity == nil {
-		s.gravity = slices.Repeat([]float64{1}, len(places))
-	}
-	for i, strain := range d.strains(d.layout) {
-		s.gravity[i] = min(max(s.gravity[i]*math.Sqrt(strain), 1), maxGravity)
-	}
+	places, strains := d.layout.Places, d.strains(d.layout)
+	s.follow(strains)
 	n, frame := netOf(len(places)), d.frame()
 	sweeps := 1
 	for n.relax(places, s.gravity, frame) >= d.Rest && sweeps < maxSweeps {
 		sweeps++
 	}
-	return sweeps > 1
+	return sweeps > 1 || !balanced(strains)
 }
 
 // relax moves each focus to where its springs balance, and returns the longest move.

@@ -15,12 +15,15 @@ const (
 	drawsPerStep = 256
 	// idleBelow is the strain under which a cluster gives up its focus, and scales out.
 	idleBelow = 0.3
+	// maxCount keeps a focus able to follow its gravity.
+	maxCount = 60
 	// lastMoves is λ: the foci are at rest when so many moves average under τ.
 	lastMoves = 20
 )
 
 // macQueen is the policy Voronoi.
 type macQueen struct {
+	gravities
 	counts []float64 // of the points that each focus has been drawn to
 }
 
@@ -41,27 +44,37 @@ func (d *Draft) needyPoint() orb.Point {
 
 func (*macQueen) merge(*Draft) bool { return false }
 
+// improve is MacQueen's method, in which a strained focus is left fewer of the
+// points. Its neighbours are drawn to those, and so come to share its load.
 func (m *macQueen) improve(d *Draft) bool {
-	places := d.layout.Places
-	if m.counts == nil {
+	places, strains := d.layout.Places, d.strains(d.layout)
+	if m.follow(strains); m.counts == nil {
 		m.counts = slices.Repeat([]float64{1}, len(places))
+	}
+	if idlest := slices.Index(strains, slices.Min(strains)); strains[idlest] < idleBelow {
+		places[idlest].Focus, m.counts[idlest], m.gravity[idlest] = d.needyPoint(), 1, 1
 	}
 	moved := 0.0
 	for left := drawsPerStep; left > 0; left-- {
 		r := somePoint(d.mixed, d.Random)
-		i := d.layout.Owner(r)
+		i := m.winner(places, r)
 		n, count := places[i].Focus, m.counts[i]
 		places[i].Focus = orb.Point{(count*n[0] + r[0]) / (count + 1), (count*n[1] + r[1]) / (count + 1)}
-		if m.counts[i]++; left <= lastMoves {
+		if m.counts[i] = min(count+1, maxCount); left <= lastMoves {
 			moved += planar.Distance(n, places[i].Focus) / lastMoves
 		}
 	}
-	strains := d.strains(d.layout)
-	if idlest := slices.Index(strains, slices.Min(strains)); strains[idlest] < idleBelow {
-		places[idlest].Focus, m.counts[idlest] = d.needyPoint(), 1
-		return true
+	return moved >= d.Rest || !balanced(strains)
+}
+
+func (m *macQueen) winner(places []Place, r orb.Point) (winner int) {
+	least := math.Inf(1)
+	for i, p := range places {
+		if d := planar.DistanceSquared(p.Focus, r) * m.gravity[i]; d < least {
+			winner, least = i, d
+		}
 	}
-	return moved >= d.Rest
+	return winner
 }
 
 func (l Layout) delaunayNeighbours(place int) (neighbours []int) {
