@@ -116,7 +116,7 @@ type Packet struct {
 	Via ID
 	// To, if set, is the member for whom the last hop is repeated as well.
 	To ID
-	// Confirm is like To, for several members. Only their head may set it.
+	// Confirm is like To, for several nodes. With a Cluster, only its head may set it.
 	Confirm []ID
 
 	// Obsolete, if set, is asked before each try. It withdraws the packet by returning true.

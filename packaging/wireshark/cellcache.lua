@@ -17,6 +17,7 @@ local kinds = {
     "compare", "news", "probe", "findings", "fetch", "lines", "offer", "receipt", "draw", "crate", "renewals", "survey",
   },
   bulk = { "status", "piece" },
+  census = { "call", "records", "want", "search" },
   note = { "plan", "bucket", "cluster", "seating", "digest", "outline", "hits", "scope" },
 }
 
@@ -31,23 +32,26 @@ local function declare(names, size, make, ...)
 end
 
 declare("format", 1, ProtoField.uint8, base.HEX)
-declare("interval reach cost port attempt residue audit hits_for merit pieces piece left", 1, ProtoField.uint8)
+declare("interval reach cost port attempt residue audit hits_for merit pieces piece left delivery_out", 1, ProtoField.uint8)
 declare("seq hit_number request plan_bits fingerprint", 2, ProtoField.uint16)
 declare("sectors split_sectors sector_mask sector_digest residue_digest", 2, ProtoField.uint16, base.HEX)
-declare("sender head client guest cluster next_hop about origin via to listed holder missing_member writer owner node",
+declare("sender head client guest cluster next_hop about origin via to listed holder missing_member writer owner node root parent",
   4, ProtoField.uint32, base.HEX)
 declare("tag session digest seats blob_tag", 4, ProtoField.uint32, base.HEX)
 declare("number rate plan", 4, ProtoField.uint32)
 declare("key_id held wanted pending seal_session blob renewals", 8, ProtoField.uint64, base.HEX)
 declare("clock version since floor", 8, ProtoField.uint64)
 declare("seal_stamp", 6, ProtoField.uint64)
-declare("length count age_ms ttl_ms keep_ms size index bundle total prefix_bits claim handled page limit", nil, ProtoField.uint32)
-declare("key prefix", nil, ProtoField.string, base.UNICODE)
+declare("length count age_ms ttl_ms keep_ms size index bundle total prefix_bits claim handled page limit rank omitted", nil, ProtoField.uint32)
+declare("key prefix name", nil, ProtoField.string, base.UNICODE)
 declare("value meta residues known same glance table filter payload ciphertext seal_tag", nil, ProtoField.bytes)
 declare("kind", 1, ProtoField.uint8, base.DEC, kinds.frame)
 declare("control", 1, ProtoField.uint8, base.DEC, kinds.control)
 declare("cache", 1, ProtoField.uint8, base.DEC, kinds.cache)
 declare("bulk", 1, ProtoField.uint8, base.DEC, kinds.bulk)
+declare("census", 1, ProtoField.uint8, base.DEC, kinds.census)
+declare("role", 1, ProtoField.uint8, base.DEC, { [0] = "head", "client", "gateway" })
+declare("delivery_in", 1, ProtoField.uint8, base.DEC, nil, 0x7F)
 declare("refusal", 1, ProtoField.uint8, base.DEC, { [0] = "granted", "slot is full", "cluster is full", "too many" })
 declare("note", 1, ProtoField.uint8, base.DEC, kinds.note, 0x0F)
 declare("mode", 1, ProtoField.uint8, base.DEC, { [0] = "cast", "reliable", "propagate", "flood" }, 0x03)
@@ -58,16 +62,16 @@ declare("buckets", 1, ProtoField.uint8, base.DEC, nil, 0xF0)
 declare("quality", 1, ProtoField.uint8, base.DEC, nil, 0x3F)
 declare("depth", 1, ProtoField.uint8, base.DEC, nil, 0x07)
 
-local masks = { note = 0x0F, mode = 0x03, class = 0x0C, hops = 0x70, load = 0xF0, buckets = 0xF0, quality = 0x3F, depth = 0x07 }
+local masks = { note = 0x0F, mode = 0x03, class = 0x0C, hops = 0x70, load = 0xF0, buckets = 0xF0, quality = 0x3F, depth = 0x07, delivery_in = 0x7F }
 for mask, names in pairs({
-  [0x01] = "backlog seeking active busy cluster_scope sure mutual fresh urgent populated scoped has_key_ids draws",
+  [0x01] = "backlog seeking active busy cluster_scope sure mutual fresh urgent populated scoped has_key_ids draws last",
   [0x02] = "covered leaving member real_time_only pinned found thrifty holds has_echoes answers_draws draws_scoped",
   [0x04] = "yield movable direct deleted is_glance no_room short",
   [0x08] = "has_meta sharded paced",
   [0x10] = "has_keep full has_scoped failed",
   [0x20] = "large steady",
   [0x40] = "good coded",
-  [0x80] = "renewed ask empty again",
+  [0x80] = "renewed ask empty again bridge",
 }) do
   declare(names, 1, ProtoField.bool, 8, nil, mask)
   for name in names:gmatch("%S+") do masks[name] = mask end
@@ -348,9 +352,31 @@ local bulk = {
   piece = function(r) r:read("blob blob_tag"); r:varint("page"); r:read("piece left"); r:bytes("value", r.stop - r.at) end,
 }
 
+---------------------------------------------------------------- The census
+
+local function record(r)
+  r:read("node")
+  r:text("name")
+  r:read("role")
+  r:list("cluster")
+  r:varint("omitted")
+  r:list("Link", function() r:read("about"); r:bits("delivery_in bridge"); r:read("delivery_out") end)
+end
+
+local census = {
+  call = function(r) r:read("number root"); r:varint("age_ms"); r:varint("rank"); r:read("parent") end,
+  records = function(r)
+    r:read("number root")
+    r:bits("last")
+    while r:more() do r:group("Record", function() r:within(r:varint("length"), record) end) end
+  end,
+  want = function(r) r:read("number root") end,
+  search = function(r) r:read("number root"); r:varint("age_ms"); r:varint("total"); r:list("node") end,
+}
+
 ---------------------------------------------------------------- The cluster layer
 
-local CONTROL_PORT, CACHE_PORT, BULK_PORT, PUBSUB_BULK_PORT = 0, 1, 4, 5
+local CONTROL_PORT, CACHE_PORT, BULK_PORT, PUBSUB_BULK_PORT, CENSUS_PORT = 0, 1, 4, 5, 6
 
 local control = {
   verdict = function(r) r:read("number"); r:list("missing_member") end,
@@ -410,6 +436,8 @@ function messages.data(r)
     service(r, "cache", cache)
   elseif port == BULK_PORT or port == PUBSUB_BULK_PORT then
     service(r, "bulk", bulk)
+  elseif port == CENSUS_PORT then
+    service(r, "census", census)
   else
     r:bytes("payload", r.stop - r.at)
   end

@@ -18,7 +18,7 @@ var layers = [][]string{
 	{"consistenthash"},
 	{"radio"},
 	{"psmw"},
-	{"internal/bulk"},
+	{"internal/bulk", "internal/census"},
 	{"clustercache"},
 	{"pubsub"},
 	{"precache", "spatial"},

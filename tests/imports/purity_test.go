@@ -10,7 +10,7 @@ import (
 // Protocol code runs as callbacks on a loop, which is its only source of time
 // and randomness. So does whatever it imports from internal/base.
 var (
-	protocol    = []string{"consistenthash", "psmw", "internal/bulk", "clustercache", "pubsub", "precache", "spatial", "internal/node/stack"}
+	protocol    = []string{"consistenthash", "psmw", "internal/bulk", "internal/census", "clustercache", "pubsub", "precache", "spatial", "internal/node/stack"}
 	notProtocol = []string{"spatial/source"}
 )
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/census"
 	"github.com/cellcache/cellcache/precache"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
@@ -24,6 +25,7 @@ const (
 type Config struct {
 	ID          psmw.ID
 	Renamed     func(psmw.ID) // as for [psmw.Node.OnRename]
+	Name        string        // for people
 	Classic     bool          // the published design's parameters
 	FloodTopics bool          // publish without the name service
 	BitRate     int
@@ -42,6 +44,7 @@ type Node struct {
 	Spatial *spatial.Node
 	// Precache is the cache as users see it: with rules and origins.
 	Precache *precache.Node
+	Census   *census.Taker
 }
 
 // New starts a node. Call it on the loop. The node runs until the loop is closed.
@@ -70,7 +73,10 @@ func New(loop gea.Loop, r radio.Radio, cfg Config) (*Node, error) {
 		return nil, err
 	}
 	cfg.Spatial.Log = cfg.Log
-	return &Node{Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial), Precache: front}, nil
+	return &Node{
+		Cell: cell, Cache: cache, PubSub: topics, Spatial: spatial.New(loop, cache, topics, cfg.Spatial), Precache: front,
+		Census: census.New(loop, cell, cfg.Name, cfg.Log),
+	}, nil
 }
 
 // Leave tells the neighbours at once that this node is going. Close the loop next.

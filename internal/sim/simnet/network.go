@@ -33,7 +33,7 @@ var LongAgo = Epoch.Add(-time.Hour)
 type Config struct {
 	Graph *topology.Graph
 	Seed  uint64
-	// Stack is every node's configuration, but for its ID.
+	// Stack is every node's configuration, but for its ID and its name.
 	Stack stack.Config
 	// Engine is [engine.Builtin] and Protocol is [Cellcache] unless given.
 	Engine   engine.Opener
@@ -184,7 +184,7 @@ func (n *Network) Restart(node int) {
 		r = n.cfg.Wrap(node, m.loop, r)
 	}
 	cfg := n.cfg.Stack
-	cfg.ID = m.id
+	cfg.ID, cfg.Name = m.id, n.cfg.Graph.Name(node)
 	if n.cfg.Configure != nil {
 		n.cfg.Configure(node, &cfg)
 	}
