@@ -27,6 +27,10 @@ const maxKeyFile = 64 << 10
 // Config describes a node. It needs Interfaces or Radio, and one of KeyFile,
 // Keys and Open. The other fields have defaults.
 type Config struct {
+	// Name is what people call the node: up to 64 bytes of UTF-8 without control
+	// characters. The default is the host name.
+	Name string
+
 	// Interfaces are the network interfaces to use. The node waits for any that
 	// is missing or down.
 	Interfaces []string
@@ -88,6 +92,9 @@ func (c Config) resolve() (_ Config, err error) {
 	c.BitRate = cmp.Or(c.BitRate, DefaultBitRate)
 	c.AirShare = cmp.Or(c.AirShare, 1)
 	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
+	if c.Name, err = resolveName(c.Name); err != nil {
+		return c, err
+	}
 	keyed := c.KeyFile != "" || len(c.Keys) > 0
 	switch {
 	case !keyed && !c.Open:

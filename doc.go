@@ -20,6 +20,8 @@
 // [Node.ID] is its [ID]. [Node.Status] and [StatusOf] give its [Status], with
 // each [Cluster], [Neighbour] and [Interface]. [Node.Doctor] checks its set-up and
 // gives a [Finding] for each part, and [Doctor] does so without a node.
+// [Node.Traffic] gives its recent [Traffic], a [TrafficStep] at a time.
+// [Node.Nodes] gives the whole [Mesh], with each [MeshNode] and [MeshLink].
 //
 // # Keys and values
 //

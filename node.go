@@ -33,6 +33,8 @@ type Node struct {
 	stack *stack.Node
 	drops *dropHistory
 	setup setup
+
+	traffic *trafficHistory
 }
 
 // Open starts a node. It returns at once, and the node finds its neighbours in
@@ -77,6 +79,7 @@ func (n *Node) start(ctx context.Context, c Config) error {
 	n.stack, err = stack.New(n.loop, r, stack.Config{
 		ID:        n.disk.found.ID,
 		Renamed:   func(id ID) { n.id.replace(id, n.disk.file, c.Log) },
+		Name:      c.Name,
 		Classic:   c.Classic,
 		BitRate:   c.BitRate,
 		AirShare:  c.AirShare,
@@ -90,6 +93,7 @@ func (n *Node) start(ctx context.Context, c Config) error {
 	}
 	n.id.set(n.stack.Cell.ID())
 	n.disk.restore(n.loop, n.stack)
+	n.traffic = newTrafficHistory(n.loop, n.stack.Cell.Counters)
 	n.drops = newDropHistory(n.loop, func() drops { return countDrops(n.air.counters(), n.stack.Cell.Counters()) })
 	return nil
 }
@@ -97,7 +101,7 @@ func (n *Node) start(ctx context.Context, c Config) error {
 // ID returns the node's id. It changes only if another node turns out to have the same.
 func (n *Node) ID() ID { return n.id.get() }
 
-// Reconfigure changes the keys, MaxMemory, BitRate, AirShare, Eviction, Rules and
+// Reconfigure changes Name, the keys, MaxMemory, BitRate, AirShare, Eviction, Rules and
 // PrefetchBudget to those of config, and ignores its other fields. On an error
 // nothing changes.
 func (n *Node) Reconfigure(config Config) error {
@@ -108,6 +112,7 @@ func (n *Node) Reconfigure(config Config) error {
 	err = ErrClosed
 	n.loop.Do(func() {
 		if err = n.air.reconfigure(c); err == nil {
+			n.stack.Census.SetName(c.Name)
 			n.stack.Cache.SetMaxMemory(c.MaxMemory)
 			n.setAir(c.BitRate, c.AirShare)
 			n.setup.keyFile, n.setup.keys = c.KeyFile, slices.Clone(c.Keys)

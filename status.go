@@ -17,6 +17,7 @@ type ID = psmw.ID
 // reply to GET /v1/status.
 type Status struct {
 	ID       ID        `json:"id"`
+	Name     string    `json:"name"`
 	Role     psmw.Role `json:"role"`  // "head", "client" or "gateway"
 	Lines    int       `json:"lines"` // live lines that this node holds
 	Bytes    int64     `json:"bytes"`
@@ -86,6 +87,7 @@ func (n *Node) Status() (Status, error) {
 	var s Status
 	if !n.loop.Do(func() {
 		s = StatusOf(n.stack.Cell, n.stack.Cache)
+		s.Name = n.stack.Census.Name()
 		addTopicCounters(s.Counters, n.stack.PubSub.Counters())
 		n.air.describe(&s)
 		describeFeatures(&s, n.stack.Spatial.Stats())
@@ -99,7 +101,7 @@ func (n *Node) Status() (Status, error) {
 }
 
 // StatusOf is the status of a node that was not made by [Open], such as a
-// simulated one, without what only its radio knows. Call it on the node's loop.
+// simulated one, without its name and what only its radio knows. Call it on the node's loop.
 func StatusOf(cell *psmw.Node, cache *clustercache.Cache) Status {
 	stats := cache.Stats()
 	s := Status{

@@ -109,5 +109,7 @@ func (n *Node) Status() (cellcache.Status, error) {
 	if err != nil {
 		return cellcache.Status{}, err
 	}
-	return cellcache.StatusOf(node.Cell, node.Cache), nil
+	status := cellcache.StatusOf(node.Cell, node.Cache)
+	status.Name = node.Census.Name()
+	return status, nil
 }

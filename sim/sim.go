@@ -27,7 +27,7 @@
 //   - A whole prefix: [Node.Values], or a [View] from [Node.View], with [View.Get],
 //     [View.All], [View.Err] and [View.Close].
 //   - Topics: [Node.Publish] and [Node.Subscribe].
-//   - Its clusters and counters: [Node.Status].
+//   - Its clusters and counters: [Node.Status]. The whole mesh: [Node.Nodes].
 package sim
 
 import (

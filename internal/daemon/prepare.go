@@ -23,6 +23,7 @@ type prepared struct {
 func (d *daemon) prepare(s *config.Settings) (p prepared, err error) {
 	p.settings = s
 	p.node = cellcache.Config{
+		Name:       s.Name,
 		Interfaces: s.Interfaces,
 		KeyFile:    s.KeyFile,
 		Open:       s.Open,

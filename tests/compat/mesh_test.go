@@ -84,6 +84,7 @@ func mixedMesh(t *testing.T, capitals, others string) {
 	m.readBy(m.nodes).await(t, "writes")
 	m.change("first", m.nodes, everyKey)
 	m.readBy(m.nodes).and(m.services(m.nodes)).await(t, "changes and services")
+	m.census(capitals == testnet.Binary(t)).await(t, "a census")
 
 	writer := m.nodes[7] // of today's build, as the release refuses empty values
 	if capitals != testnet.Binary(t) {

@@ -131,6 +131,7 @@ func TestAnAdminSetsUpAMesh(t *testing.T) {
 	last.await(get, "hello")
 	last.do("Delete")
 	first.await(get, "no such key")
+	last.operate(len(hosts))
 }
 
 // buildSwarm builds the robot with the main.go that stands under a heading.

@@ -136,6 +136,9 @@ func (r reference) spell(typ types.Type) string {
 	if pointer, ok := typ.(*types.Pointer); ok {
 		return "*" + r.spell(pointer.Elem())
 	}
+	if slice, ok := typ.(*types.Slice); ok {
+		return "[]" + r.spell(slice.Elem())
+	}
 	if alias := r.aliasOf(typ); alias != "" {
 		return alias
 	}

@@ -53,7 +53,7 @@ Exit codes: 0 done, 1 no such key, 2 any error.`,
 	)
 	root.AddCommand(
 		runCommand(), keygenCommand(), doctorCommand(), demoCommand(),
-		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(),
+		putCommand(), getCommand(), delCommand(), listCommand(), watchCommand(), statusCommand(), nodesCommand(),
 		publishCommand(), subscribeCommand(),
 		featuresCommand(),
 		rulesCommand(), outboxCommand(), syncCommand(), logCommand(),

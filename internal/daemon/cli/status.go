@@ -40,6 +40,9 @@ func statusCommand() *cobra.Command {
 func printStatus(out io.Writer, s cellcache.Status) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(w, "node\t%s, %s\n", s.ID, s.Role)
+	if s.Name != "" {
+		fmt.Fprintf(w, "name\t%s\n", printable(s.Name))
+	}
 	fmt.Fprintf(w, "store\t%s, %s of %s\n", count(s.Lines, "line"), units.Bytes.Round(s.Bytes), units.Bytes.Round(s.MaxBytes))
 	printHolding(w, s.WholeResidues)
 	if s.Renewed > 0 {

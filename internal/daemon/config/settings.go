@@ -14,12 +14,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/internal/census"
 	"github.com/cellcache/cellcache/internal/daemon/httpapi"
 )
 
 // Settings are what a daemon runs with.
 type Settings struct {
 	File       string
+	Name       string
 	Interfaces []string
 	KeyFile    string
 	Open       bool
@@ -42,7 +44,7 @@ type Settings struct {
 }
 
 // reloadable are the settings that a running daemon can change.
-var reloadable = []string{"key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level",
+var reloadable = []string{"name", "key-file", "token-file", "max-memory", "bit-rate", "air-share", "log-level",
 	"features", "parcel-size", "parcel-ttl", "placement", "query-mode", "max-features", "eviction", "focus", "prefetch-budget"}
 
 func defaults() *Settings {
@@ -59,6 +61,7 @@ func (s *Settings) flags() *pflag.FlagSet {
 	f.Var(list(&s.Interfaces, checkInterface), "iface", "use the network interface `NAME`; repeat for several")
 	f.Var(path(&s.KeyFile), "key-file", "read the network keys from `FILE`, one a line; the first one seals")
 	f.VarPF(onOff(&s.Open), "open", "", "run without a key: anyone in range can read and write").NoOptDefVal = "true"
+	f.Var(checked(&s.Name, "name", census.CheckName), "name", "call this node `NAME`, for people (default the host name)")
 	f.Var(path(&s.File), "config", "read settings from the YAML `FILE`; flags win over it")
 	f.Var(path(&s.Socket), "socket", "serve clients on the Unix socket `PATH` (default $"+SocketEnv+" or "+systemSocket+")")
 	f.Var(path(&s.StateDir), "state-dir", "keep the node's id, lines, outbox and rules in `DIR`, so that they survive a restart")

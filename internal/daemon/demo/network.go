@@ -2,6 +2,7 @@ package demo
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -33,7 +34,8 @@ func startNetwork() (_ *network, err error) {
 	}
 	keys := []radio.Key{radio.NewKey()}
 	for station := range size {
-		if n.nodes[station], err = cellcache.Open(cellcache.Config{Radio: cellcache.Loopback(n.air, station), Keys: keys}); err != nil {
+		config := cellcache.Config{Name: fmt.Sprintf("node-%02d", station), Radio: cellcache.Loopback(n.air, station), Keys: keys}
+		if n.nodes[station], err = cellcache.Open(config); err != nil {
 			return nil, errors.Join(err, n.close())
 		}
 	}

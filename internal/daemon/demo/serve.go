@@ -22,6 +22,7 @@ Try these in another terminal:
   %[1]s get weather --socket %[4]s
   %[1]s list --socket %[4]s
   %[1]s status --socket %[4]s
+  %[1]s nodes --socket %[4]s
   %[1]s watch --socket %[4]s
   curl --unix-socket %[4]s http://localhost/v1/keys/greeting
 

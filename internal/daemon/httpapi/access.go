@@ -41,7 +41,7 @@ func (r request) permit(route route) error {
 		return g.Enter(cellcache.Namespace(r.name + "/"))
 	case "/v1/keys", "/v1/rules", "/v1/outbox", "/v1/sync", "/v1/log", "/v1/collections": // these leave out what the caller may not see
 		return nil
-	case "/v1/status", "/v1", "/v1/", "/v1/api", "/v1/conformance": // which, as the page and the metrics, show no key
+	case "/v1/status", "/v1/nodes", "/v1/traffic", "/v1", "/v1/", "/v1/api", "/v1/conformance": // which, as the page and the metrics, show no key
 		return nil
 	}
 	if g.Limited() && strings.HasPrefix(route.path, "/v1") {

@@ -47,6 +47,7 @@ func New(node *cellcache.Node) *API {
 		a.ruleRoutes(),
 		a.outboxRoutes(),
 		a.statusRoutes(),
+		a.nodeRoutes(),
 		pageRoutes(),
 	)
 	return a

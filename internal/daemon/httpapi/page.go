@@ -6,7 +6,7 @@ import (
 	"net/http"
 )
 
-// The status page is static. Its script polls /v1/status.
+// The status page is static. Its scripts poll /v1/status, /v1/traffic and /v1/nodes.
 var (
 	//go:embed page/index.html
 	pageHTML string
@@ -14,6 +14,12 @@ var (
 	pageCSS string
 	//go:embed page/status.js
 	pageJS string
+	//go:embed page/layout.js
+	layoutJS string
+	//go:embed page/mesh.js
+	meshJS string
+	//go:embed page/traffic.js
+	trafficJS string
 )
 
 func pageRoutes() []route {
@@ -22,6 +28,9 @@ func pageRoutes() []route {
 		{http.MethodHead, "/", asset("text/html", pageHTML)},
 		{http.MethodGet, "/status.css", asset("text/css", pageCSS)},
 		{http.MethodGet, "/status.js", asset("text/javascript", pageJS)},
+		{http.MethodGet, "/layout.js", asset("text/javascript", layoutJS)},
+		{http.MethodGet, "/mesh.js", asset("text/javascript", meshJS)},
+		{http.MethodGet, "/traffic.js", asset("text/javascript", trafficJS)},
 	}
 }
 

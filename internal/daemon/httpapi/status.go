@@ -69,6 +69,7 @@ func writeGauges(w io.Writer, s cellcache.Status) {
 	gauge("in_sync", oneIf(home.InSync))
 	gauge("neighbours", float64(len(s.Neighbours)))
 	gauge("alone", oneIf(s.Alone != ""))
+	gauge("info{name="+labelValue(s.Name)+"}", 1)
 
 	// The library would repeat the type before each sample of a family.
 	metrics.WriteMetadataIfNeeded(w, "cellcache_role", "gauge")

@@ -11,10 +11,22 @@ function element(tag, properties, ...children) {
   return node;
 }
 
+function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
 const byId = (id) => document.getElementById(id);
 const fill = (id, children) => byId(id).replaceChildren(...children);
 const row = (cells, className = "") => element("tr", { className }, ...cells.map((c) => element("td", {}, ...[c].flat())));
 const nodeId = (id, own) => element("code", { className: id === own ? "own" : "" }, id);
+
+let nodesById = new Map(); // of the last census
+const label = (id) => nodesById.get(id)?.name || id;
+const named = (id) => element("bdi", {}, label(id));
+const percent = (delivery) => `${Math.round(100 * delivery)}%`;
 
 function size(bytes) {
   const units = ["B", "KiB", "MiB", "GiB"];
@@ -23,7 +35,7 @@ function size(bytes) {
 }
 
 function link(delivery) {
-  return [element("meter", { value: delivery, low: 0.4, high: 0.7, optimum: 1 }), `${Math.round(100 * delivery)}%`];
+  return [element("meter", { value: delivery, low: 0.4, high: 0.7, optimum: 1 }), percent(delivery)];
 }
 
 function cluster(c, own) {
@@ -40,11 +52,12 @@ function cluster(c, own) {
 
 function neighbour(n) {
   const note = n.bridge ? "bridge" : n.out === 0 ? "not known to hear this node" : "";
-  return row([nodeId(n.id), n.head ? nodeId(n.head) : "none", link(n.in), link(n.out), note]);
+  return row([named(n.id), nodeId(n.id), n.head ? nodeId(n.head) : "none", link(n.in), link(n.out), note]);
 }
 
 function show(s) {
-  document.title = `cellcache ${s.id}`;
+  document.title = `cellcache ${s.id} ${s.name}`;
+  fill("name", [s.name]);
   fill("id", [s.id]);
   fill("role", [s.role]);
   fill("lines", [s.lines]);
@@ -61,20 +74,41 @@ function show(s) {
   document.querySelector("main").hidden = false;
 }
 
+async function load(path, within = giveUpAfter) {
+  // location has no user name or password, which fetch would refuse.
+  const reply = await fetch(new URL(path, location.href), { signal: AbortSignal.timeout(within) });
+  const body = await reply.json();
+  if (!reply.ok) throw new Error(body.error);
+  return body;
+}
+
+// whileVisible does work now and after each pause. A page that nobody looks at costs nothing.
+async function whileVisible(work, pause) {
+  for (;;) {
+    while (document.hidden) await new Promise((shown) => document.addEventListener("visibilitychange", shown, { once: true }));
+    await work();
+    await new Promise((over) => setTimeout(over, pause));
+  }
+}
+
+// onWidth calls draw whenever an element's width has changed.
+function onWidth(id, draw) {
+  let width;
+  new ResizeObserver(() => {
+    if (width !== (width = byId(id).clientWidth)) requestAnimationFrame(draw);
+  }).observe(byId(id));
+}
+
 async function poll() {
   try {
-    // location has no user name or password, which fetch would refuse.
-    const reply = await fetch(new URL("v1/status", location.href), { signal: AbortSignal.timeout(giveUpAfter) });
-    const body = await reply.json();
-    if (!reply.ok) throw new Error(body.error);
-    show(body);
+    show(await load("v1/status"));
     fill("contact", [`live, ${new Date().toLocaleTimeString()}`]);
     document.body.className = "";
   } catch (error) {
     fill("contact", [`no contact with the daemon: ${error.message}`]);
     document.body.className = "lost";
   }
-  setTimeout(poll, pollEvery);
 }
 
-poll();
+const firstLook = poll(); // which lays the page out, so that the drawings know their width
+firstLook.then(() => setTimeout(whileVisible, pollEvery, poll, pollEvery));
