@@ -167,7 +167,8 @@ func (g *gathering) fetch(rest remainder, lots [][]cell, then func(lacking []cel
 		q.window.boxes = append(q.window.boxes, g.grid.bound(b, 2*slack))
 	}
 	got := func(records []*record, err error) {
-		if g.cause = err; err != nil {
+		if err != nil {
+			g.cause = err
 			g.fetch(rest, lots, then)
 		} else {
 			g.fetched(rest, cells, records, func() { g.fetch(rest, lots[1:], then) })

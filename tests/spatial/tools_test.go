@@ -125,6 +125,11 @@ func TestMapServerAsTheSource(t *testing.T) {
 	assert.ElementsMatch(t, want, got)
 	assert.GreaterOrEqual(t, requests.Load()-before, int32(3), "110 features or more, in pages of 40")
 
+	r, err := nodes[1].Features(t.Context(), spatial.Query{Collection: "places", ID: "node/207"})
+	require.NoError(t, err)
+	require.Len(t, r.Features, 1, r.Cause)
+	assert.Equal(t, "node/207", r.Features[0].ID)
+
 	server.Close()
 	testnode.Eventually(t, func(c *assert.CollectT) {
 		r, got := ask(c, 2, 21.01)
