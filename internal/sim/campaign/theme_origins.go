@@ -60,7 +60,7 @@ var origins = theme{name: "origins", share: 0.3, draw: func(a *author) {
 		}
 	}
 	a.claimed = append(a.claimed, siteName+"/")
-	a.hook(hooks{assemble: s.assemble, booted: s.booted, stopping: s.stopping, heal: s.heal, finish: s.finish})
+	a.hook(s.hooks())
 }}
 
 // A site is an origin, and all that was written to it.
@@ -70,10 +70,22 @@ type site struct {
 	objects []*object
 }
 
+func (s *site) hooks() hooks {
+	return hooks{assemble: s.assemble, booted: s.booted, stopping: s.stopping, heal: s.heal, finish: s.finish}
+}
+
 type object struct {
 	key     string
 	edits   []*edit
 	heardAt map[*node]time.Duration // its last receipt
+	taken   []taking
+}
+
+// A taking is a write that the server has carried out.
+type taking struct {
+	value      string
+	at         time.Duration
+	informedAt time.Duration // when its uplink had last heard a receipt
 }
 
 func (o *object) name() string { return strings.TrimPrefix(o.key, siteName+"/") }
@@ -99,7 +111,16 @@ func (e *edit) String() string {
 func (s *site) assemble(r *run, n *node, p *parts) {
 	p.config.Precache.Rules = []precache.Rule{{Namespace: siteName, WriteBack: new(true)}}
 	if u := s.uplinks[n.station]; u != nil {
-		p.config.Precache.Origins = map[string]precache.Origin{siteName: u.origin(r, n, p.loop)}
+		p.config.Precache.Origins = map[string]precache.Origin{siteName: u.origin(r, n, p.loop, s.wrote)}
+	}
+}
+
+// wrote notes what an uplink knew when it changed an object.
+func (s *site) wrote(r *run, n *node, req precache.Request) {
+	for _, o := range s.objects {
+		if o.name() == req.Name {
+			o.taken = append(o.taken, taking{string(req.Body), r.now(), o.heardAt[n]})
+		}
 	}
 }
 
@@ -281,7 +302,7 @@ func (o *object) checkOrigin(r *run, has string) {
 		if slices.ContainsFunc(o.edits, func(later *edit) bool { return later.began > e.ended && later.ended != afterAll }) {
 			continue
 		}
-		if e.value == has || e.lost || o.shows(r, e) {
+		if e.value == has || e.lost || o.forgotten(e) || o.shows(r, e) {
 			return
 		}
 		if e.ended != afterAll {
@@ -291,6 +312,13 @@ func (o *object) checkOrigin(r *run, has string) {
 	if last != nil {
 		r.fail(WriteBack, o.key, "the origin has %q for %q, and %v is neither superseded nor in conflict", has, o.key, last)
 	}
+}
+
+// forgotten reports whether nothing could keep an older write from undoing an edit: the uplink
+// of that write had heard no receipt since, and the writer has stopped without a disk.
+func (o *object) forgotten(e *edit) bool {
+	arrived := slices.ContainsFunc(o.taken, func(t taking) bool { return t.value == e.value && t.at > e.began })
+	return arrived && e.writer != nil && e.writer.down && e.writer.disk == nil && o.taken[len(o.taken)-1].informedAt < e.began
 }
 
 // shows reports whether an edit is in its station's outbox.

@@ -52,12 +52,13 @@ func (a *author) uplink(station int, server *simorigin.Server) *uplink {
 
 func (u *uplink) set(c condition) { u.condition, u.link.Down = c, c == broken }
 
-// origin returns the uplink as one life of its node uses it.
-func (u *uplink) origin(r *run, n *node, loop gea.Loop) precache.Origin {
+// origin returns the uplink as one life of its node uses it. wrote is told of each change at the server.
+func (u *uplink) origin(r *run, n *node, loop gea.Loop, wrote func(*run, *node, precache.Request)) precache.Origin {
 	u.link.Tap = func(req precache.Request, response precache.Response) {
 		r.tell(siteName+"/"+req.Name, "the origin answers %s %q from %v with %d %q", req.Method, req.Body, n, response.Status, response.Body)
 		if req.Method != precache.Get && response.Status == http.StatusNoContent {
 			u.wroteAt[req.Name] = r.now()
+			wrote(r, n, req)
 		}
 	}
 	return way{u.link.Origin(loop), u, loop}
