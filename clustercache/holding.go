@@ -47,10 +47,10 @@ type holding struct {
 	floor int64
 	// retry spaces out the attempts to hold a sector again that did not fit.
 	retry [sectors]struct{ pause, at time.Duration }
-	// sizes are what the residues took when they were given up, since the store no longer shows
-	// that. They count until the sector's next attempt is due, for lines may have ended by then.
-	sizes      [consistenthash.Residues]int64
-	sizesUntil [sectors]time.Duration
+	// evicted is what each residue has lost since it was last whole, in bytes. That counts
+	// until the sector's next attempt is due, for those lines may have ended by then.
+	evicted      [consistenthash.Residues]int64
+	evictedUntil [sectors]time.Duration
 }
 
 // newHolding starts as a node without a cluster does: it owns everything, and has nothing.
@@ -193,19 +193,15 @@ func (h *holding) extend() {
 	}
 }
 
-// knownSize is the least that set would take if it were held whole.
-func (h *holding) knownSize(set residues) (bytes int64) {
+// knownSize is what set would take with the lines that were evicted from it.
+func (h *holding) knownSize(set residues) int64 {
+	bytes := h.store.bytesOf(set)
 	for r := range set.All() {
-		bytes += h.knownSizeOf(r)
+		if h.loop.Now() < h.evictedUntil[sectorOf(r)] {
+			bytes += h.evicted[r]
+		}
 	}
 	return bytes
-}
-
-func (h *holding) knownSizeOf(r uint8) int64 {
-	if h.loop.Now() < h.sizesUntil[sectorOf(r)] {
-		return max(h.store.residueBytes[r], h.sizes[r])
-	}
-	return h.store.residueBytes[r]
 }
 
 // typicalSize is the mean size of the residues that are in sync. It leaves out
@@ -261,7 +257,7 @@ func (h *holding) missed(r uint8, v Version, cost int64) {
 	} else if h.whole.Has(r) {
 		h.giveUp(sectorOf(r).of(h.whole.Minus(h.owned)), causeFull)
 	}
-	h.sizes[r] = max(h.sizes[r], h.store.residueBytes[r]+cost)
+	h.evicted[r] += cost
 }
 
 // giveUp stops holding residues of one sector whole.
@@ -270,8 +266,8 @@ func (h *holding) giveUp(set residues, cause holdCause) {
 		return
 	}
 	s := sectorOf(first(set))
-	for r := range s.residues().All() {
-		h.sizes[r] = h.knownSizeOf(r)
+	if h.loop.Now() >= h.evictedUntil[s] {
+		h.forgetEvicted(s.residues())
 	}
 	if retry, now := &h.retry[s], h.loop.Now(); now >= retry.at {
 		if now > retry.at+maxHoldPause {
@@ -279,11 +275,17 @@ func (h *holding) giveUp(set residues, cause holdCause) {
 		}
 		retry.pause = backoff.Next(retry.pause, holdPause, maxHoldPause)
 		retry.at = now + retry.pause
-		h.sizesUntil[s] = max(h.sizesUntil[s], retry.at)
+		h.evictedUntil[s] = max(h.evictedUntil[s], retry.at)
 	}
 	h.release(set)
 	event.Emit(h.log, holdingShrunk{set, h.owned.Intersect(set), cause})
 	h.spareTheRest()
+}
+
+func (h *holding) forgetEvicted(set residues) {
+	for r := range set.All() {
+		h.evicted[r] = 0
+	}
 }
 
 func (h *holding) release(set residues) {
@@ -294,6 +296,7 @@ func (h *holding) fill(set residues) {
 	if set.Empty() {
 		return
 	}
+	h.forgetEvicted(set)
 	if h.whole = h.whole.Union(set); h.elastic {
 		leftovers := set.Minus(h.duty()) // an owner has taken every write, even without the room
 		h.stale = h.stale.Union(leftovers)

@@ -211,16 +211,14 @@ func TestAChangeOfPlanDoesNotMakeASmallStoreFetchWhatItHasEvicted(t *testing.T) 
 	small := m.nodes[1]
 	small.SetMaxMemory(MinMemory)
 	tag := m.keyFor(1, false)
-	for k := range 40 { // all in one residue, so the others say nothing of its size
-		m.nodes[0].set(fmt.Sprintf("{%s}%d", tag, k), noise(900))
-		m.run(50 * time.Millisecond)
+	for k := range 3 { // all in one residue, so the others say nothing of its size
+		m.nodes[0].set(fmt.Sprintf("{%s}%d", tag, k), noise(MinMemory/3))
+		m.run(100 * time.Millisecond)
 	}
 	m.run(2 * time.Second)
 	evictions := small.Stats().Evictions
 	require.Positive(t, evictions)
-	for k := range 3 {
-		small.SetMaxMemory(MinMemory + int64(k)) // as a new plan does, it has every sector tried at once
-		m.run(time.Second)
-		assert.False(t, small.env.held.whole.Has(consistenthash.Residue(tag)))
-	}
+	small.env.held.retryNow() // as a new plan does
+	m.run(holdPause - 4*time.Second)
+	assert.Equal(t, evictions, small.Stats().Evictions)
 }
