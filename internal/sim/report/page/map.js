@@ -94,7 +94,7 @@ function zigzag([ax, ay], [bx, by], width) {
   });
 }
 
-// The foci of clusters are diamonds, joined by springs or by the edges of their triangulation.
+// The foci of clusters are hexagons, joined by springs or by the edges of their triangulation.
 function drawOverlay(ctx, { state, view, colours }) {
   const places = heldNow(state).places.filter((place) => !place.zone);
   const springs = state.run.map.placement === "springs";
@@ -107,10 +107,10 @@ function drawOverlay(ctx, { state, view, colours }) {
   });
   ctx.globalAlpha = 1;
   for (const { head, focus: [x, y] } of places) {
-    const diamond = new Path2D(`M${view.place({ x, y }).join(" ")}m0 -7l7 7l-7 7l-7 -7z`);
+    const hexagon = new Path2D(`M${view.place({ x, y }).join(" ")}m0 -7l6 3.5v7l-6 3.5l-6 -3.5v-7z`);
     ctx.fillStyle = clusterColour(head);
-    ctx.fill(diamond);
-    ctx.stroke(diamond);
+    ctx.fill(hexagon);
+    ctx.stroke(hexagon);
   }
 }
 
