@@ -215,3 +215,15 @@ func TestATwinsRefusalDoesNotDenyThatACallHasRun(t *testing.T) {
 	require.ErrorIs(t, m.call(asker, nil).err, pubsub.ErrProviderLost)
 	require.Len(t, *requests, 1)
 }
+
+// The asker cannot mend a link that only its far end has dropped, since its own letters cross it.
+func TestAHeadFindsAnotherWayForAnAnswer(t *testing.T) {
+	m := newMesh(t, "line:12", 0, 1)
+	m.provide(0, 0, echo)
+	m.run(10 * time.Second)
+	home, far := m.Stack(0).Cell.Clusters()[0], m.Stack(11).Cell.Clusters()[0]
+	const unlinked = 12345
+	arrived := m.at(0).AnswerAlong(m.at(11), home.Head, home.Adjacent[0], unlinked, far.Head)
+	m.run(time.Second)
+	require.True(t, *arrived)
+}

@@ -15,6 +15,7 @@ import (
 // node take turns at the bulk class.
 type courier struct {
 	*env
+	atlas *atlas
 	elders  *elders
 	porter  *porter
 	arrived func(*letter)
@@ -33,8 +34,8 @@ type sender interface {
 	nextLetter() *letter
 }
 
-func newCourier(e *env, p *porter, el *elders) *courier {
-	c := &courier{env: e, porter: p, elders: el, leftAt: map[psmw.ID]time.Duration{}}
+func newCourier(e *env, a *atlas, p *porter, el *elders) *courier {
+	c := &courier{env: e, atlas: a, porter: p, elders: el, leftAt: map[psmw.ID]time.Duration{}}
 	c.timer = e.loop.NewTimer(c.pump)
 	return c
 }
@@ -118,7 +119,7 @@ func (c *courier) heard(msg psmw.Message, l *letter) {
 		}
 	case index < len(l.path)-1:
 		msg.Absorb()
-		if errors.Is(c.pass(l, index+1), psmw.ErrNoRoute) {
+		if errors.Is(c.pass(l, index+1), psmw.ErrNoRoute) && !c.divert(l, index) {
 			c.sendBack(l, index, gap{from: c.self, to: l.path[index+1]})
 		} else {
 			c.porter.passing(l, msg.From, c.deadlineIn(l.left))
@@ -127,6 +128,21 @@ func (c *courier) heard(msg psmw.Message, l *letter) {
 		msg.Absorb()
 		c.sendBack(l, index, gap{from: c.self, to: l.to, member: true})
 	}
+}
+
+// divert sends an answer by another way, and reports whether there is one. Its
+// asker would not choose another, since its own letters arrive: one end of a link may have dropped it.
+func (c *courier) divert(l *letter, index int) bool {
+	if l.verb.fromAsker() {
+		return false
+	}
+	passed, last := l.path[:index], l.path[len(l.path)-1]
+	rest := c.atlas.current().pathToNearest([]psmw.ID{c.self}, func(id psmw.ID) bool { return id == last })
+	if len(rest) < 2 || len(passed)+len(rest) > maxPath || slices.ContainsFunc(rest, func(id psmw.ID) bool { return slices.Contains(passed, id) }) {
+		return false
+	}
+	l.path = slices.Concat(passed, rest)
+	return c.pass(l, index+1) == nil
 }
 
 // sendBack tells the asker where its path ends.

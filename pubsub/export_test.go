@@ -23,3 +23,11 @@ func (n *Node) BlobBytes() (bytes int) {
 func (n *Node) Doubt(service string, provider psmw.ID) {
 	n.directory.use(serviceName(service)).doubt(provider, n.directory.now())
 }
+
+// AnswerAlong sends an answer to another node by a given path, and returns where its arrival is noted.
+func (n *Node) AnswerAlong(to *Node, path ...psmw.ID) (arrived *bool) {
+	arrived = new(bool)
+	to.courier.arrived = func(*letter) { *arrived = true }
+	n.courier.send(&letter{address: address{n.env.self, to.env.self, path}, verb: verbReceived})
+	return arrived
+}

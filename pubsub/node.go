@@ -59,7 +59,7 @@ func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache, params Param
 	n.surveyor = newSurveyor(e, n.atlas)
 	n.directory = newDirectory(e, n.atlas, n.surveyor, n.wake)
 	n.elders = newElders(e, &n.directory.lookups, n.surveyor.needed)
-	n.courier = newCourier(e, calls, n.elders)
+	n.courier = newCourier(e, n.atlas, calls, n.elders)
 	n.provider = &provider{
 		env: e, courier: n.courier, depot: n.depot,
 		handlers: map[name]handler{}, jobs: map[callID]*job{},
