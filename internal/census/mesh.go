@@ -2,9 +2,9 @@ package census
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/psmw"
 )
 
@@ -56,7 +56,7 @@ func (r *roll) mesh(self psmw.ID, age time.Duration) Mesh {
 		m.Nodes = append(m.Nodes, Node{ID: id, Clusters: []psmw.ID{}, Silent: true})
 		m.Silent++
 	}
-	slices.SortFunc(m.Nodes, func(a, b Node) int { return cmp.Compare(a.ID, b.ID) })
+	order.Sort(m.Nodes, func(a, b Node) int { return cmp.Compare(a.ID, b.ID) })
 	for i := range m.Nodes {
 		m.Nodes[i].Links = joinSides(sides[m.Nodes[i].ID])
 	}
@@ -72,7 +72,7 @@ type side struct {
 // joinSides takes each direction from its receiver, which measures it. The sender
 // knows only what it was last told, so its word counts where there is no other.
 func joinSides(sides []side) []Link {
-	slices.SortStableFunc(sides, func(a, b side) int { return cmp.Compare(a.to, b.to) })
+	order.Sort(sides, func(a, b side) int { return cmp.Compare(a.to, b.to) })
 	links := []Link{}
 	for _, s := range sides {
 		in, out := float64(s.in)/perCent, float64(s.out)/perCent

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellcache/cellcache/internal/base/order"
 	"github.com/cellcache/cellcache/internal/base/wire"
 	"github.com/cellcache/cellcache/psmw"
 )
@@ -44,7 +45,7 @@ func describe(cell *psmw.Node, name string) record {
 		r.links = append(r.links, link{to: nb.ID, in: inPerCent(nb.In), out: inPerCent(nb.Out), bridge: nb.Bridge})
 	}
 	if r.omitted = max(len(r.links)-maxLinks, 0); r.omitted > 0 {
-		slices.SortStableFunc(r.links, func(a, b link) int { return cmp.Compare(b.in, a.in) })
+		order.Sort(r.links, func(a, b link) int { return cmp.Compare(b.in, a.in) })
 		r.links = r.links[:maxLinks]
 	}
 	return r

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cellcache/cellcache"
+	"github.com/cellcache/cellcache/internal/base/order"
 )
 
 const (
@@ -80,7 +81,7 @@ func (l labels) of(id cellcache.ID) string { return cmp.Or(l[id], id.String()) }
 func printNodes(out io.Writer, mesh cellcache.Mesh) error {
 	names := newLabels(mesh.Nodes)
 	nodes := slices.Clone(mesh.Nodes)
-	slices.SortStableFunc(nodes, func(a, b cellcache.MeshNode) int { return cmp.Compare(a.Name, b.Name) })
+	order.Sort(nodes, func(a, b cellcache.MeshNode) int { return cmp.Compare(a.Name, b.Name) })
 
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(w, "  name\tid\trole\tcluster\tlinks (% in/out)")
@@ -115,7 +116,7 @@ func printNodes(out io.Writer, mesh cellcache.Mesh) error {
 // describeLinks lists a node's best links.
 func describeLinks(n cellcache.MeshNode, names labels) string {
 	links := slices.Clone(n.Links)
-	slices.SortStableFunc(links, func(a, b cellcache.MeshLink) int { return cmp.Compare(b.In*b.Out, a.In*a.Out) })
+	order.Sort(links, func(a, b cellcache.MeshLink) int { return cmp.Compare(b.In*b.Out, a.In*a.Out) })
 	var shown []string
 	for _, l := range links[:min(len(links), linksShown)] {
 		shown = append(shown, fmt.Sprintf("%s %.0f/%.0f", names.of(l.ID), 100*l.In, 100*l.Out))
