@@ -40,12 +40,17 @@ type Node struct {
 	placement   placement // nil if nothing is cached
 	own         placement // this node alone, as a member of a pool
 	pool        *pool
-	flights     map[address]*flight
 	evictor     *evictor
 	listings    *listings
-	sightings   []sighting // oldest first
-	running     int
-	counters    Counters
+	*tables
+	running  int
+	counters Counters
+}
+
+// tables are behind a pointer, since a Node was released as comparable.
+type tables struct {
+	flights   map[address]*flight
+	sightings []sighting // oldest first
 }
 
 // Counters count from the node's start.
@@ -63,7 +68,7 @@ func New(loop gea.Loop, cache *clustercache.Cache, calls *pubsub.Node, cfg Confi
 	n := &Node{
 		loop: loop, calls: calls, evictor: newEvictor(loop, cache, cfg.Eviction), listings: newListings(loop),
 		collections: &collections{calls.Catalog(namePrefix), map[string]description{}},
-		own:         askingNode{cache.Solo()}, flights: map[address]*flight{},
+		own:         askingNode{cache.Solo()}, tables: &tables{flights: map[address]*flight{}},
 	}
 	n.pool = newPool(n, cfg.Log)
 	n.evictor.astray = n.pool.astray
