@@ -207,9 +207,9 @@ func isOn(option *bool) bool { return option != nil && *option }
 
 func parseSwitch(text string) (bool, error) {
 	switch text {
-	case "true", "yes", "on":
+	case "true", "yes", "on", "1":
 		return true, nil
-	case "false", "no", "off":
+	case "false", "no", "off", "0":
 		return false, nil
 	}
 	return false, fmt.Errorf("%.40q is neither true nor false", text)

@@ -38,9 +38,9 @@ func anotherModuleImportsOurCode(t *testing.T, _ release) {
 	app := filepath.Join(dir, "app")
 	write(t, filepath.Join(app, "main.go"), read(t, "testdata/app/main.go"), 0o644)
 	write(t, filepath.Join(app, "go.mod"), "module example.org/app\nrequire "+module+" v"+version+"\n", 0o644)
-	build := exec.Command("go", "build", "-mod=mod", "-modcacherw", "-trimpath")
+	build := exec.Command("go", "build", "-mod=mod", "-modcacherw")
 	build.Dir = app
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOSUMDB=off", "GOPRIVATE="+module,
+	build.Env = append(os.Environ(), "GOSUMDB=off", "GOPRIVATE="+module,
 		"GOMODCACHE="+filepath.Join(dir, "modules"), "GOPROXY="+proxies,
 		"GIT_ALLOW_PROTOCOL=file", "GIT_CONFIG_COUNT=1",
 		"GIT_CONFIG_KEY_0=url.file://"+origin+".insteadOf", "GIT_CONFIG_VALUE_0=https://"+module)
@@ -53,4 +53,12 @@ func anotherModuleImportsOurCode(t *testing.T, _ release) {
 	program := network.Hosts[1].Start(filepath.Join(app, "app"), testnet.Iface, key)
 	daemon.Await("answer", "heard: anyone there?", testnet.Patience)
 	assert.NoError(t, program.Stop())
+}
+
+func goInstallGivesTheProgramItsName(t *testing.T, _ release) {
+	bin := t.TempDir()
+	install := exec.Command("sh", "-ec", guide(t, "With Go alone"))
+	install.Dir, install.Env = testenv.Repo(), append(os.Environ(), "GOBIN="+bin)
+	run(t, install)
+	assert.Contains(t, run(t, exec.Command(filepath.Join(bin, "cellcache"), "version")), "cellcache version")
 }

@@ -32,23 +32,34 @@ type release string
 func (r release) binary(arch string) string { return filepath.Join(string(r), arch, "cellcache") }
 func (r release) deb() string               { return filepath.Join(string(r), "cellcache_amd64.deb") }
 
+// buildRelease builds the given architectures, or all.
+func buildRelease(t *testing.T, archs ...string) release {
+	r := release(t.TempDir())
+	build := exec.Command(filepath.Join(testenv.Repo(), "packaging", "build"), archs...)
+	build.Env = append(os.Environ(), "DIST="+string(r), "VERSION=v"+version)
+	t.Log(run(t, build))
+	return r
+}
+
 func TestRelease(t *testing.T) {
 	testenv.System(t)
 	if runtime.GOARCH != "amd64" {
 		testenv.Missing(t, "needs an amd64 machine")
 	}
 	testenv.Program(t, "dpkg-deb")
-	r := release(t.TempDir())
-	build := exec.Command(filepath.Join(testenv.Repo(), "packaging", "build"))
-	build.Env = append(os.Environ(), "DIST="+string(r), "VERSION=v"+version)
-	t.Log(run(t, build))
+	r := buildRelease(t)
 
 	for name, test := range map[string]func(*testing.T, release){
 		"BinariesAreStatic":           binariesAreStatic,
 		"ArchitecturesShareACache":    architecturesShareACache,
 		"DebInstallsRunsAndPurges":    debInstallsRunsAndPurges,
 		"OpenWrtScriptStartsTheNode":  openWrtScriptStartsTheNode,
+		"IpkInstallsRunsAndIsRemoved": ipkInstallsRunsAndIsRemoved,
+		"IpksHoldTheirBinaries":       ipksHoldTheBinaryOfTheirArchitecture,
+		"MipsBinaryFitsFlash":         mipsBinaryFitsARoutersFlash,
+		"IdleDaemonFitsMemory":        idleDaemonFitsARoutersMemory,
 		"GuideWorksOnALineOfRadios":   guideWorksOnALineOfRadios,
+		"GoInstallNamesTheProgram":    goInstallGivesTheProgramItsName,
 		"MigrationExamplesWork":       migrationExamplesWork,
 		"AnotherModuleImportsOurCode": anotherModuleImportsOurCode,
 	} {
@@ -67,11 +78,13 @@ func binariesAreStatic(t *testing.T, r release) {
 		"amd64":  {elf.EM_X86_64, debug.BuildSetting{Key: "GOAMD64", Value: "v1"}},
 		"arm64":  {elf.EM_AARCH64, debug.BuildSetting{Key: "GOARM64", Value: "v8.0"}},
 		"arm":    {elf.EM_ARM, debug.BuildSetting{Key: "GOARM", Value: "5"}},
+		"mips":   {elf.EM_MIPS, debug.BuildSetting{Key: "GOMIPS", Value: "softfloat"}},
 		"mipsle": {elf.EM_MIPS, debug.BuildSetting{Key: "GOMIPS", Value: "softfloat"}},
 	} {
 		file, err := elf.Open(r.binary(arch))
 		require.NoError(t, err)
 		assert.Equal(t, want.machine, file.Machine)
+		assert.Equal(t, arch == "mips", file.Data == elf.ELFDATA2MSB, "the byte order of %s", arch)
 		assert.Nil(t, file.Section(".interp"), "%s needs a dynamic linker", arch)
 		assert.Nil(t, file.Section(".symtab"), "%s is not stripped", arch)
 		file.Close()
@@ -91,12 +104,13 @@ func binariesAreStatic(t *testing.T, r release) {
 }
 
 // Each binary, under qemu-user, is a keyed node with a state folder. That
-// covers what differs on 32 bits: system calls, alignment and integer sizes.
+// covers what differs on 32 bits: system calls, alignment, integer sizes and byte order.
 func architecturesShareACache(t *testing.T, r release) {
 	programs := map[string][]string{
 		"amd64":  {r.binary("amd64")},
 		"arm64":  {testenv.Program(t, "qemu-aarch64-static"), r.binary("arm64")},
 		"arm":    {testenv.Program(t, "qemu-arm-static"), r.binary("arm")},
+		"mips":   {testenv.Program(t, "qemu-mips-static"), r.binary("mips")},
 		"mipsle": {testenv.Program(t, "qemu-mipsel-static"), r.binary("mipsle")},
 	}
 	network := testnet.New(t, 0)
@@ -110,10 +124,17 @@ func architecturesShareACache(t *testing.T, r release) {
 		host.Plug()
 		socket := filepath.Join(host.Dir, "socket")
 		argv := func(args ...string) []string { return append(append(program[1:], args...), "--socket", socket) }
-		host.Start(program[0], argv("run", "--iface", testnet.Iface, "--key-file", key, "--state-dir", host.Dir)...)
 		client := testnet.NewClient(t, socket)
-		testnet.Wait(t, testnet.Patience, func() error { return client.Put("up", "yes") })
+		start := func(iface string) *testnet.Process {
+			daemon := host.Start(program[0], argv("run", "--iface", iface, "--key-file", key, "--state-dir", host.Dir)...)
+			testnet.Wait(t, testnet.Patience, func() error { return client.Put("up", "yes") })
+			return daemon
+		}
+		// The value is written off the air, so it can come only from the state folder.
+		offAir := start("none")
 		host.Run(program[0], argv("put", arch, value(arch))...)
+		offAir.Kill()
+		start(testnet.Iface)
 		clients = append(clients, client)
 	}
 	for _, client := range clients {

@@ -126,3 +126,22 @@ func TestAFullDiskFailsThePutAndRecovers(t *testing.T) {
 	d.Restart()
 	require.NoError(t, d.Reads("k", value))
 }
+
+func TestARelayWithAReadOnlyDiskStaysOnTheAir(t *testing.T) {
+	n := network(t, 3)
+	n.Connect(testnet.Line)
+	dir := filepath.Join(n.Hosts[1].Dir, "state")
+	require.NoError(t, os.Mkdir(dir, 0o700))
+	if err := syscall.Mount("tmpfs", dir, "tmpfs", syscall.MS_RDONLY, ""); err != nil {
+		testenv.Missing(t, "cannot mount a tmpfs: "+err.Error())
+	}
+	t.Cleanup(func() { assert.NoError(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	writer, relay, reader := n.Hosts[0].Daemon(), withState(n.Hosts[1]), n.Hosts[2].Daemon()
+	writer.MustPut("k", "v")
+	reader.Await("k", "v", testnet.Patience)
+
+	assert.Contains(t, relay.Log(), "read-only file system")
+	status, err := relay.CLI("status")
+	require.NoError(t, err)
+	assert.Regexp(t, "warning .*read-only file system", status)
+}

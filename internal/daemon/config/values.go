@@ -77,9 +77,9 @@ func choice(field *string, choices ...string) pflag.Value {
 func onOff(field *bool) pflag.Value {
 	return value[bool]{field, "bool", func(text string) (bool, error) {
 		switch strings.ToLower(text) {
-		case "true", "yes", "on":
+		case "true", "yes", "on", "1":
 			return true, nil
-		case "false", "no", "off":
+		case "false", "no", "off", "0":
 			return false, nil
 		}
 		return false, fmt.Errorf("%q is neither true nor false", text)
