@@ -5,17 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"os"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"github.com/cellcache/cellcache/internal/base/rtnl"
 	"github.com/cellcache/cellcache/radio/internal/backlog"
 )
 
@@ -46,56 +45,54 @@ type condition struct {
 }
 
 // inspect finds the first obstacle to using an interface.
-func inspect(kernel *netlink.Handle, name string) condition {
+func inspect(kernel rtnl.Conn, name string) condition {
 	link, err := kernel.LinkByName(name)
-	if errors.As(err, &netlink.LinkNotFoundError{}) {
+	if errors.Is(err, rtnl.ErrNoLink) {
 		return condition{outlook: waiting, reason: "it does not exist"}
 	} else if err != nil {
 		return condition{outlook: unknown, reason: "netlink fails: " + err.Error()}
 	}
-	attrs := link.Attrs()
-	if attrs.Flags&net.FlagUp == 0 {
+	if link.Flags&unix.IFF_UP == 0 {
 		return condition{outlook: waiting, reason: fmt.Sprintf("it is down: run `ip link set %s up`", name)}
 	}
-	if reason := misconfiguration(attrs); reason != "" {
+	if reason := misconfiguration(link); reason != "" {
 		return condition{outlook: misconfigured, reason: reason}
 	}
-	if attrs.MasterIndex != 0 {
-		if master, err := kernel.LinkByIndex(attrs.MasterIndex); err == nil && master.Type() == "bridge" {
-			return condition{outlook: waiting, reason: "it is a port of a bridge: name " + master.Attrs().Name + " instead"}
+	if link.Master != 0 {
+		if master, err := kernel.LinkByIndex(link.Master); err == nil && master.Kind == "bridge" {
+			return condition{outlook: waiting, reason: "it is a port of a bridge: name " + master.Name + " instead"}
 		}
 	}
-	if attrs.RawFlags&unix.IFF_RUNNING == 0 {
+	if link.Flags&unix.IFF_RUNNING == 0 {
 		return condition{outlook: waiting, reason: "it has no carrier: it has not joined a network"}
 	}
-	addrs, err := kernel.AddrList(link, netlink.FAMILY_V6)
+	addrs, err := kernel.Addresses(link.Index)
 	if err != nil {
 		return condition{outlook: unknown, reason: "netlink fails: " + err.Error()}
 	}
-	return inspectAddresses(attrs.Index, addrs)
+	return inspectAddresses(link.Index, addrs)
 }
 
 // misconfiguration names a setting that rules IPv6 multicast out, and its fix.
-func misconfiguration(attrs *netlink.LinkAttrs) string {
-	if attrs.Flags&net.FlagLoopback != 0 {
+func misconfiguration(link rtnl.Link) string {
+	if link.Flags&unix.IFF_LOOPBACK != 0 {
 		return "a loopback interface has no IPv6 link-local multicast: name a WLAN or Ethernet interface"
 	}
-	if attrs.MTU < minMTU {
-		return fmt.Sprintf("its MTU is %d, and IPv6 needs %d: run `ip link set %s mtu %[2]d`", attrs.MTU, minMTU, attrs.Name)
+	if link.MTU < minMTU {
+		return fmt.Sprintf("its MTU is %d, and IPv6 needs %d: run `ip link set %s mtu %[2]d`", link.MTU, minMTU, link.Name)
 	}
 	// With slashes, sysctl also takes the name of an interface that has a dot.
-	setting := "net/ipv6/conf/" + attrs.Name + "/disable_ipv6"
+	setting := "net/ipv6/conf/" + link.Name + "/disable_ipv6"
 	if value, err := os.ReadFile("/proc/sys/" + setting); err == nil && strings.TrimSpace(string(value)) != "0" {
 		return fmt.Sprintf("IPv6 is disabled on it: run `sysctl -w %s=0`", setting)
 	}
 	return ""
 }
 
-func inspectAddresses(index int, addrs []netlink.Addr) condition {
+func inspectAddresses(index int, addrs []rtnl.Address) condition {
 	c := condition{outlook: waiting, index: index, reason: "it has no IPv6 link-local address"}
 	for _, a := range addrs {
-		ip, _ := netip.AddrFromSlice(a.IP)
-		switch {
+		switch ip := a.IP; {
 		case !ip.IsLinkLocalUnicast():
 		case a.Flags&unix.IFA_F_DADFAILED != 0:
 			c.reason = fmt.Sprintf("another host has its address %s: give it a MAC address of its own", ip)

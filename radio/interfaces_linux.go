@@ -13,12 +13,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/internal/base/rtnl"
 )
 
 var (
@@ -45,7 +45,7 @@ type Interfaces struct {
 	backlog time.Duration // after the latest frame
 
 	listener *net.UDPConn // receives for all interfaces
-	kernel   *netlink.Handle
+	kernel   rtnl.Conn
 	events   *nl.NetlinkSocket
 	closed   chan struct{}
 	closing  sync.Once
@@ -134,7 +134,7 @@ func (r *Interfaces) open() (err error) {
 	if r.events, err = nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV6_IFADDR); err != nil {
 		return fmt.Errorf("follow interfaces through netlink: %w", err)
 	}
-	if r.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+	if r.kernel, err = rtnl.Open(); err != nil {
 		return fmt.Errorf("query interfaces through netlink: %w", err)
 	}
 	var faults []error
@@ -217,9 +217,7 @@ func (r *Interfaces) Close() error {
 			err = r.listener.Close()
 		}
 		r.workers.Wait()
-		if r.kernel != nil {
-			r.kernel.Close()
-		}
+		r.kernel.Close()
 		for _, f := range r.ifaces {
 			r.suspend(f, ErrClosed.Error())
 		}
@@ -279,6 +277,6 @@ func (r *Interfaces) fromNeighbour(index int, from netip.AddrPort, size int) boo
 
 // isLocal reports whether an address is this host's own on an interface.
 func (r *Interfaces) isLocal(index int, address netip.Addr) bool {
-	own, _ := r.kernel.AddrList(nil, netlink.FAMILY_V6)
-	return slices.ContainsFunc(own, func(a netlink.Addr) bool { return a.LinkIndex == index && a.IP.Equal(address.AsSlice()) })
+	own, _ := r.kernel.Addresses(index)
+	return slices.ContainsFunc(own, func(a rtnl.Address) bool { return a.IP == address.WithZone("") })
 }

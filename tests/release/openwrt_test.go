@@ -79,7 +79,8 @@ config rule
 
 	m.sh("sed -i s/max_memory/max_memroy/ /etc/config/cellcache; /etc/init.d/cellcache reload")
 	daemon.AwaitLog("max-memroy")
-	require.NoError(t, daemon.Stop())
+	m.sh(`kill "$(cat /run/cellcache.pid)"`)
+	require.NoError(t, daemon.Wait(testnet.Patience))
 
 	m.sh("opkg remove cellcache; test ! -e /usr/bin/cellcache; test -s /etc/cellcache/key")
 	assert.Empty(t, m.sh("cat /etc/firewall"))

@@ -4,9 +4,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/cellcache/cellcache/internal/base/rtnl"
 )
 
 // maxDepth is how far interfaces may be stacked, as in the kernel.
@@ -32,11 +33,10 @@ func (in *Inspector) Inspect(name string) (Report, error) {
 	return d.report(), err
 }
 
-func (in *Inspector) describe(link netlink.Link, depth int) (d device, err error) {
-	attrs := link.Attrs()
-	d = device{name: attrs.Name, driver: driverOf(link)}
+func (in *Inspector) describe(link rtnl.Link, depth int) (d device, err error) {
+	d = device{name: link.Name, driver: driverOf(link)}
 	if d.driver == "" {
-		d.wireless, err = in.wirelessOf(attrs.Index, attrs.RawFlags&unix.IFF_LOWER_UP != 0)
+		d.wireless, err = in.wirelessOf(link.Index, link.Flags&unix.IFF_LOWER_UP != 0)
 		return d, err
 	}
 	if depth == 0 {
@@ -50,37 +50,30 @@ func (in *Inspector) describe(link netlink.Link, depth int) (d device, err error
 	return d, err
 }
 
-func driverOf(link netlink.Link) string {
-	switch link := link.(type) {
-	case *netlink.Device:
-		return ""
-	case *netlink.Tuntap:
-		if link.Mode == netlink.TUNTAP_MODE_TAP {
-			return "tap"
-		}
-		return "tun"
+func driverOf(link rtnl.Link) string {
+	if link.Kind == "tun" && link.Hardware == unix.ARPHRD_ETHER {
+		return "tap"
 	}
-	return link.Type()
+	return link.Kind
 }
 
 // lowerOf returns the interfaces on which those frames go out that are sent on link.
-func (in *Inspector) lowerOf(link netlink.Link) ([]netlink.Link, error) {
-	attrs := link.Attrs()
-	switch link.Type() {
+func (in *Inspector) lowerOf(link rtnl.Link) ([]rtnl.Link, error) {
+	switch link.Kind {
 	case "bridge", "bond", batman:
-		ports, err := in.links(unix.NLM_F_DUMP, 0, nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(attrs.Index))))
+		ports, err := in.links(unix.NLM_F_DUMP, 0, nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(link.Index))))
 		// An old kernel ignores the filter.
-		return slices.DeleteFunc(ports, func(l netlink.Link) bool { return l.Attrs().MasterIndex != attrs.Index }), err
+		return slices.DeleteFunc(ports, func(l rtnl.Link) bool { return l.Master != link.Index }), err
 	case "vlan", "macvlan", "ipvlan":
-		if attrs.NetNsID < 0 { // or else its parent is in another namespace
-			return in.links(0, attrs.ParentIndex, nil)
+		if link.Parent != 0 { // or else it is in another namespace
+			return in.links(0, link.Parent, nil)
 		}
 	}
 	return nil, nil
 }
 
 // links returns the interface with an index, or those with an attribute. There may be none.
-func (in *Inspector) links(flags, index int, with *nl.RtAttr) (links []netlink.Link, err error) {
+func (in *Inspector) links(flags, index int, with *nl.RtAttr) (links []rtnl.Link, err error) {
 	request, header := nl.NewNetlinkRequest(unix.RTM_GETLINK, flags), nl.NewIfInfomsg(unix.AF_UNSPEC)
 	header.Index = int32(index)
 	if request.AddData(header); with != nil {
@@ -91,7 +84,7 @@ func (in *Inspector) links(flags, index int, with *nl.RtAttr) (links []netlink.L
 		return nil, nil
 	}
 	for _, reply := range replies {
-		link, err := netlink.LinkDeserialize(nil, reply)
+		link, err := rtnl.ParseLink(reply)
 		if err != nil {
 			return nil, err
 		}

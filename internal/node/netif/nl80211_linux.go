@@ -1,12 +1,13 @@
 package netif
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/cellcache/cellcache/internal/base/rtnl"
 )
 
 // softMAC are features that mac80211 announces for all of its drivers.
@@ -37,13 +38,13 @@ func (in *Inspector) wirelessOf(index int, joined bool) (w wireless, err error) 
 	case meshPoint:
 		if joined { // before that, the kernel answers with its defaults
 			reply, err = in.get(unix.NL80211_CMD_GET_MESH_CONFIG, index)
-			mesh := reply.find(unix.NL80211_ATTR_MESH_CONFIG)
-			w.forwards = mesh.number(unix.NL80211_MESHCONF_FORWARDING) != 0
-			w.meshSleep = mesh.number(unix.NL80211_MESHCONF_POWER_MODE) > unix.NL80211_MESH_POWER_ACTIVE
+			mesh := reply.Find(unix.NL80211_ATTR_MESH_CONFIG)
+			w.forwards = mesh.Number(unix.NL80211_MESHCONF_FORWARDING) != 0
+			w.meshSleep = mesh.Number(unix.NL80211_MESHCONF_POWER_MODE) > unix.NL80211_MESH_POWER_ACTIVE
 		}
 	case station, adHoc:
 		reply, err = in.get(unix.NL80211_CMD_GET_POWER_SAVE, index)
-		w.powerSave = reply.number(unix.NL80211_ATTR_PS_STATE) == unix.NL80211_PS_ENABLED && (w.mode == station || in.fullMAC(index))
+		w.powerSave = reply.Number(unix.NL80211_ATTR_PS_STATE) == unix.NL80211_PS_ENABLED && (w.mode == station || in.fullMAC(index))
 	case notWireless, accessPoint, otherMode:
 	}
 	return w, err
@@ -53,11 +54,11 @@ func (in *Inspector) wirelessOf(index int, joined bool) (w wireless, err error) 
 // only as a station. In ad-hoc mode it still shows the setting, and refuses to change it.
 func (in *Inspector) fullMAC(index int) bool {
 	reply, _ := in.get(unix.NL80211_CMD_GET_WIPHY, index)
-	return reply != nil && reply.number(unix.NL80211_ATTR_FEATURE_FLAGS)&softMAC != softMAC
+	return reply != nil && reply.Number(unix.NL80211_ATTR_FEATURE_FLAGS)&softMAC != softMAC
 }
 
-func modeOf(reply attributes) mode {
-	switch reply.number(unix.NL80211_ATTR_IFTYPE) {
+func modeOf(reply rtnl.Attributes) mode {
+	switch reply.Number(unix.NL80211_ATTR_IFTYPE) {
 	case unix.NL80211_IFTYPE_UNSPECIFIED:
 		return notWireless
 	case unix.NL80211_IFTYPE_MESH_POINT:
@@ -73,7 +74,7 @@ func modeOf(reply attributes) mode {
 }
 
 // get asks nl80211 about an interface. The reply is nil if the question does not apply to it.
-func (in *Inspector) get(command uint8, index int) (attributes, error) {
+func (in *Inspector) get(command uint8, index int) (rtnl.Attributes, error) {
 	request := newRequest(in.nl80211.id, command, 0)
 	request.AddRawData(nl.NewRtAttr(unix.NL80211_ATTR_IFINDEX, nl.Uint32Attr(uint32(index))).Serialize())
 	replies, err := in.kernel.ask(unix.NETLINK_GENERIC, request)
@@ -93,8 +94,8 @@ func (in *Inspector) get(command uint8, index int) (attributes, error) {
 func (in *Inspector) findFamily(name string) (uint16, error) {
 	replies, err := in.kernel.ask(unix.NETLINK_GENERIC, newRequest(unix.GENL_ID_CTRL, unix.CTRL_CMD_GETFAMILY, unix.NLM_F_DUMP))
 	for _, reply := range replies {
-		if family := bodyOf(reply); unix.ByteSliceToString(family.find(unix.CTRL_ATTR_FAMILY_NAME)) == name {
-			return uint16(family.number(unix.CTRL_ATTR_FAMILY_ID)), nil
+		if family := bodyOf(reply); unix.ByteSliceToString(family.Find(unix.CTRL_ATTR_FAMILY_NAME)) == name {
+			return uint16(family.Number(unix.CTRL_ATTR_FAMILY_ID)), nil
 		}
 	}
 	return 0, err
@@ -108,31 +109,4 @@ func newRequest(family uint16, command uint8, flags int) *nl.NetlinkRequest {
 	return request
 }
 
-// attributes are a run of netlink attributes, in the machine's byte order.
-type attributes []byte
-
-func bodyOf(reply []byte) attributes { return reply[min(unix.GENL_HDRLEN, len(reply)):] }
-
-// find returns the value of an attribute, or nil.
-func (a attributes) find(kind uint16) attributes {
-	all, _ := nl.ParseRouteAttr(a)
-	for _, attr := range all {
-		if attr.Attr.Type&nl.NLA_TYPE_MASK == kind {
-			return attr.Value
-		}
-	}
-	return nil
-}
-
-// number returns the value of an attribute of 8, 16 or 32 bits, or 0.
-func (a attributes) number(kind uint16) uint32 {
-	switch value := a.find(kind); len(value) {
-	case 1:
-		return uint32(value[0])
-	case 2:
-		return uint32(binary.NativeEndian.Uint16(value))
-	case 4:
-		return binary.NativeEndian.Uint32(value)
-	}
-	return 0
-}
+func bodyOf(reply []byte) rtnl.Attributes { return reply[min(unix.GENL_HDRLEN, len(reply)):] }
