@@ -118,7 +118,7 @@ func architecturesShareACache(t *testing.T, r release) {
 	key := filepath.Join(t.TempDir(), "key")
 	write(t, key, run(t, exec.Command(programs["mipsle"][0], r.binary("mipsle"), "keygen")), 0o600)
 
-	var clients []*testnet.Client
+	clients := map[string]*testnet.Client{}
 	for arch, program := range programs {
 		host := network.AddHost()
 		host.Plug()
@@ -135,10 +135,15 @@ func architecturesShareACache(t *testing.T, r release) {
 		host.Run(program[0], argv("put", arch, value(arch))...)
 		offAir.Kill()
 		start(testnet.Iface)
-		clients = append(clients, client)
+		require.NoError(t, client.Reads(arch, value(arch)))
+		// qemu-user names the interface of each frame in the host's byte order, so a
+		// big-endian node hears nothing. TestBigEndianRouter gives it a kernel of its own.
+		if arch != "mips" {
+			clients[arch] = client
+		}
 	}
 	for _, client := range clients {
-		for arch := range programs {
+		for arch := range clients {
 			client.Await(arch, value(arch), testnet.Patience)
 		}
 	}
