@@ -14,7 +14,7 @@ func (n *Node) Records() map[string][]byte {
 	}
 	for _, w := range n.archive.writes {
 		if w.contested {
-			records[sentRecord+w.key] = w.write.append(w.receipt.append(nil))
+			records[sentRecord+w.key] = w.append(w.receipt.append(nil))
 		}
 	}
 	return records
