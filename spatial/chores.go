@@ -6,6 +6,8 @@ import "github.com/cellcache/cellcache/gea"
 // protocols keep their time. Work is counted and not timed, so a seed replays.
 //
 // Chores nest as loops do: one that a step begins ends before the next step.
+// Of two that one step begins the later runs first, so what needs the result of
+// a chore belongs in a then.
 type chores struct {
 	timer   gea.Timer
 	stack   []chore

@@ -87,11 +87,12 @@ func (g *gathering) storeLarge(r *record) reference {
 // lookUpLarge gets large features from the cache, and gives each to found.
 func (g *gathering) lookUpLarge(addresses []address, found func(*record), then func()) {
 	g.lookUp(addresses, func(a address, p heldParcel, next func()) {
-		if len(p.records) == 1 && digestOf(p.records[0].encoded) == a.feature {
-			g.keepLarge(a, p.records[0])
-			found(p.records[0])
-		}
-		next()
+		g.each(len(p.records), func(i int) {
+			if r := p.records[i]; digestOf(r.encoded) == a.feature {
+				g.keepLarge(a, r)
+				found(r)
+			}
+		}, next)
 	}, then)
 }
 

@@ -107,3 +107,20 @@ func TestAParcelKeepsItsLargeFeaturesWhenItGainsAType(t *testing.T) {
 	}
 	assert.Equal(t, 2, m.ask(0, spatial.Query{Box: cells(0, 0, 0, 0), Types: []string{"area", "atm"}}).Cached)
 }
+
+func TestALargeFeatureThatAnotherMemberHoldsIsInEveryKindOfResult(t *testing.T) {
+	features := []spatial.Feature{
+		place("ring road", "road", orb.LineString(disc(0.5, 1.5, 1, 200)[0])),
+		place("well", "water", orb.Point{0.5 * side, 0.2 * side}),
+	}
+	for name, q := range map[string]spatial.Query{
+		"polygon": {Polygon: orb.MultiPolygon{cells(0, 0, 0, 0).ToPolygon()}},
+		"nearest": {Near: &orb.Point{0.5 * side, 0.4 * side}, Limit: 1},
+	} {
+		m := newMesh(t, "cell:4", spatial.Config{})
+		m.offer(0, features)
+		for node := range 4 {
+			assert.Contains(t, ids(m.ask(node, q).Features), "ring road", "%s, at node %d", name, node)
+		}
+	}
+}
