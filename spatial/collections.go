@@ -18,6 +18,13 @@ type collections struct {
 	offered map[string]description // by this node
 }
 
+// last returns the description that this node has seen last. It asks nobody.
+func (cs *collections) last(name string) (d description, ok bool) {
+	value, _ := cs.catalog.Find(name)
+	d, err := decodeDescription(value)
+	return d, err == nil
+}
+
 // describe falls back on what this node last knew, if the cache has lost the line or does not answer.
 func (cs *collections) describe(name string, done func(description, error)) {
 	if d, ok := cs.offered[name]; ok {

@@ -188,10 +188,13 @@ func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit loa
 		case protected[h.address]:
 			c.rank = rankProtected
 		}
-		if distance, astray := ev.astray(h.address); astray && c.rank == rankPlain && c.idle > astrayAfter {
-			c.rank, c.distance = rankAstray, distance
-		} else if focus != nil {
+		if focus != nil {
 			c.distance = haversine(*focus, h.bound().Center())
+		}
+		if c.rank == rankPlain && c.idle > astrayAfter {
+			if distance, astray := ev.astray(h.address); astray {
+				c.rank, c.distance = rankAstray, distance
+			}
 		}
 		candidates = append(candidates, c)
 	}

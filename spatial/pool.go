@@ -107,9 +107,28 @@ func (p *pool) region(name string, d description) *region {
 	if r == nil {
 		r = &region{pool: p, name: name}
 		r.steward = newSteward(r)
+		p.regions.Expire(func(oldest *region) bool {
+			full := p.regions.Len() >= maxRegions
+			if full { // no poll could make it yield any more
+				oldest.steward.resign("too many collections are in use")
+			}
+			return full
+		})
 		p.regions.Put(name, r, maxRegions)
 	}
 	r.description = d
+	return r
+}
+
+// inUse returns the region of a collection, or nil if there is none or the provider has ceased to ask for one.
+func (p *pool) inUse(name string) *region {
+	r := p.regions.Get(name)
+	if r == nil {
+		return nil
+	}
+	if d, ok := p.node.collections.last(name); ok && d.placement == PlaceInCluster {
+		return nil
+	}
 	return r
 }
 
@@ -164,7 +183,7 @@ func (d description) onEarth(p orb.Point) orb.Point {
 
 // astray returns how far a parcel is from the focus of this node's cluster, if it belongs to another cluster.
 func (p *pool) astray(a address) (distance float64, ok bool) {
-	r := p.regions.Get(a.collection)
+	r := p.inUse(a.collection)
 	if r == nil || a.feature != 0 {
 		return 0, false
 	}
@@ -188,7 +207,7 @@ type Place struct {
 // Places says how the clusters divide a collection, as far as this node knows.
 // It knows nothing of one that it has neither asked for nor served.
 func (n *Node) Places(collection string) (places []Place) {
-	r := n.pool.regions.Get(collection)
+	r := n.pool.inUse(collection)
 	if r == nil {
 		return nil
 	}

@@ -13,18 +13,16 @@ func (g *gathering) fromPool(wanted selection, cells []cell, then func(lacking [
 	d := g.newDispatch(wanted)
 	d.region.layouts.Refresh(trustDescription, func(error) {})
 	d.askHeads(cells, 0, func() {
-		d.askEverywhere(d.lacking(cells), func() {
-			lacking := d.lacking(cells)
-			if len(lacking) > 0 {
-				g.cause = cmp.Or(g.cause, d.failure, errDeclined)
-			}
-			then(lacking)
+		// What no head has given, the node gets as if there were no pool. It spares a source that has failed.
+		g.cause = cmp.Or(g.cause, d.failure)
+		d.alone(d.lacking(cells), func() {
+			d.askEverywhere(d.lacking(cells), func() { then(d.lacking(cells)) })
 		})
 	})
 }
 
 // askHeads asks the heads that the layout names, then those that stand in for
-// them, and then this node's own. If that fails too, the node helps itself.
+// them, and then this node's own.
 func (d *dispatch) askHeads(cells []cell, try int, then func()) {
 	l, whole := d.region.liveLayout()
 	var lots []lot
@@ -37,7 +35,7 @@ func (d *dispatch) askHeads(cells []cell, try int, then func()) {
 	case try <= maxDetours+1 && !d.region.shunned(head):
 		lots, whole = []lot{{head, cells}}, false
 	default:
-		d.alone(cells, then)
+		then()
 		return
 	}
 	o := order{verb: verbGather, cacheOnly: d.cause != nil, detour: !whole}

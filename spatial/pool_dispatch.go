@@ -10,7 +10,7 @@ import (
 	"github.com/cellcache/cellcache/psmw"
 )
 
-var errDeclined = errors.New("no node of the cluster has taken the query")
+var errDeclined = errors.New("the node declines the order")
 
 // A dispatch has other nodes get the cells of a gathering.
 type dispatch struct {
@@ -71,7 +71,7 @@ func (d *dispatch) deal(o order, lots []lot, then func(unserved []cell)) {
 	done(nil)
 }
 
-// orderLot halves a lot whose features do not fit a reply.
+// orderLot halves a lot whose features do not fit a reply. A single cell that does not is left lacking, since no other node could send it.
 func (d *dispatch) orderLot(o order, l lot, then func(unserved []cell)) {
 	o.cells = l.cells
 	d.send(l.node, o, func(m delivery, err error) {
@@ -79,16 +79,18 @@ func (d *dispatch) orderLot(o order, l lot, then func(unserved []cell)) {
 			d.region.index.learn(d, l, m, !o.cacheOnly, err)
 		}
 		switch half := len(l.cells) / 2; {
-		case err == nil && m.outcome == outcomeAll:
+		case err != nil:
+			then(l.cells)
+		case m.outcome == outcomeAll:
 			d.accept(l, m, func() { then(nil) })
-		case err == nil && m.outcome == outcomeOther:
+		case m.outcome == outcomeOther:
 			d.abort(otherRevision{m.description})
-		case err == nil && half > 0:
+		case half > 0:
 			d.orderLot(o, lot{l.node, l.cells[:half]}, func(first []cell) {
 				d.orderLot(o, lot{l.node, l.cells[half:]}, func(second []cell) { then(slices.Concat(first, second)) })
 			})
 		default:
-			then(l.cells)
+			then(nil)
 		}
 	})
 }
@@ -120,6 +122,10 @@ func (d *dispatch) accept(l lot, m delivery, then func()) {
 
 // alone gets cells with no help from the pool.
 func (d *dispatch) alone(cells []cell, then func()) {
+	if len(cells) == 0 {
+		then()
+		return
+	}
 	d.fromParcels(cells, maxWaits, func(lacking []cell) {
 		for _, c := range cells {
 			_, lacks := slices.BinarySearchFunc(lacking, c, compareCells)

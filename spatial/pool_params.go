@@ -1,6 +1,10 @@
 package spatial
 
-import "time"
+import (
+	"time"
+
+	"github.com/cellcache/cellcache/pubsub"
+)
 
 // Bounds of a pool's tables, each with what gives way.
 const (
@@ -22,6 +26,8 @@ const (
 	shunFor = 15 * time.Second
 	// prepareWithin is how long an order waits for the members' stock, and for the first layout.
 	prepareWithin = time.Second
+	// fillWithin is when an order's answer blames the source. Later its call would end, and the asker would blame one head after the other.
+	fillWithin = pubsub.ReplyWithin - 10*time.Second
 	// fetchWithin is how long a member is taken to be fetching a parcel, if its head hears no more of it.
 	fetchWithin = time.Minute
 	// astrayAfter so long without use, the parcel of another cluster goes first. Those on a border are used here too.

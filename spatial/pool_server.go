@@ -2,15 +2,21 @@ package spatial
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/pubsub"
 	"github.com/cellcache/cellcache/spatial/internal/overlay"
 )
 
-var errCacheOnly = errors.New("the parcel is not cached")
+var (
+	errCacheOnly = errors.New("the parcel is not cached")
+	errOverdue   = fmt.Errorf("%w: it has not replied within %v", pubsub.ErrProviderLost, fillWithin)
+)
 
 // A filling is the work on another node's order.
 type filling struct {
@@ -39,6 +45,9 @@ func (p *pool) fill(o order, within time.Duration, reply func([]byte)) (cancel f
 	})
 	p.orders++
 	f.dispatch = e.newGathering(o.wanted.types, f.keep).newDispatch(o.wanted)
+	e.onStop(gea.After(p.node.loop, fillWithin, func() {
+		f.encodeDelivery(delivery{parcels: make([]parcelState, len(o.cells)), cause: errOverdue, room: p.room(), ttl: o.ttl}, answer)
+	}).Stop)
 	deliver := func() { f.encodeDelivery(f.delivery(), answer) }
 	if o.verb != verbTake {
 		f.asHead(deliver)
@@ -64,8 +73,10 @@ func (f *filling) keep(r *record, cached bool) {
 	} else {
 		f.fetched = append(f.fetched, r)
 	}
-	if f.size, p.orderBytes = f.size+len(r.encoded), p.orderBytes+len(r.encoded); f.size > maxUnpacked || p.orderBytes > maxGathered {
+	if f.size, p.orderBytes = f.size+len(r.encoded), p.orderBytes+len(r.encoded); f.size > maxUnpacked {
 		f.abort(errTooMuch)
+	} else if p.orderBytes > maxGathered {
+		f.abort(errDeclined)
 	}
 }
 

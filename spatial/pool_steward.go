@@ -120,6 +120,13 @@ func (s *steward) poll() {
 	}
 	t := s.term
 	s.layouts.Refresh(0, func(error) {
+		if s.term != t {
+			return
+		}
+		// Orders bring a new description only to the clusters that are asked.
+		if d, ok := s.node.collections.last(s.name); ok && d.placement != PlaceInCluster {
+			s.description = d
+		}
 		heads := s.heads()
 		reports, waiting := make([]*report, len(heads)), len(heads)
 		for i, head := range heads {

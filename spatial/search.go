@@ -193,6 +193,7 @@ func (s *search) passThrough() {
 // makeDo answers from the parcels that this node holds, where the window is too
 // wide to ask the cluster for each. All of the window counts as missing.
 func (s *search) makeDo() {
+	s.parcels.pooled = nil // they are here, and may be more than an order holds
 	var held, cells []cell
 	for _, h := range s.node.evictor.held {
 		if h.address == s.address(h.cell) {
@@ -214,7 +215,7 @@ func (s *search) makeDo() {
 }
 
 func (s *search) finish(matches []*match, more bool, matched int) {
-	r := Result{More: more, Matched: matched, Missing: s.missing, Cause: s.cause}
+	r := Result{More: more, Matched: matched, Missing: s.missing}
 	matches = matches[:min(len(matches), s.query.Limit)]
 	r.Features = slices.Grow(r.Features, len(matches))
 	for _, m := range matches {
@@ -225,7 +226,7 @@ func (s *search) finish(matches []*match, more bool, matched int) {
 	c := &s.node.counters
 	c.Queries, c.Features, c.CachedFeatures = c.Queries+1, c.Features+uint64(len(r.Features)), c.CachedFeatures+uint64(r.Cached)
 	if r.Missing != nil {
-		r.Matched = -1
+		r.Matched, r.Cause = -1, s.cause
 		c.Incomplete++
 	}
 	s.tell(r, nil)
