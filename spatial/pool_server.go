@@ -112,7 +112,7 @@ func (f *filling) asHead(then func()) {
 func (f *filling) cooperate(then func()) {
 	l, _ := f.region.liveLayout()
 	self := f.region.head()
-	shares := f.verb == verbGather && len(l.Places) > 0 && (f.detour || l.Policy == overlay.Zones || f.order.mode == AskCooperative)
+	shares := f.verb == verbGather && len(l.Places) > 0 && (f.detour || l.Policy == overlay.Zones || f.mode == AskCooperative)
 	var own []cell
 	lots := lotsOf(f.cells, func(c cell) psmw.ID {
 		if shares && f.region.index.holder(f.address(c)) == 0 {

@@ -78,7 +78,9 @@ func (r *round) expire() {
 	if r.inquiry != nil {
 		r.inquiry.conclude()
 	}
-	r.end()
+	if !r.over() { // an asker may have asked again
+		r.end()
+	}
 }
 
 // lead makes this node the root.

@@ -127,4 +127,8 @@ var bugs = []bug{
 		"an asker takes a cluster's silence on a parcel for an empty one", "spatial/pool_dispatch.go",
 		"d.got[c] || m.parcels[i].whole", "BUG || d.got[c] || m.parcels[i].whole", campaign.Features, "maps",
 	},
+	{
+		"a census ends with the first record", "internal/census/roll.go",
+		"return len(r.answered) == len(r.entries)", "return BUG || len(r.answered) == len(r.entries)", campaign.Census, "census",
+	},
 }

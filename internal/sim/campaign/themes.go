@@ -26,7 +26,7 @@ type theme struct {
 }
 
 // themes are applied in this order, so the first to wrap a radio is nearest to the air.
-var themes = []theme{crowds, moving, largeValues, stores, pauses, sealing, disks, clones, calls, topics, origins, scope, leases, mirrors, mapQueries}
+var themes = []theme{crowds, moving, largeValues, stores, pauses, sealing, disks, clones, calls, topics, origins, scope, leases, mirrors, mapQueries, censuses}
 
 // hooks are where a theme takes part in a run. Any may be nil.
 type hooks struct {
