@@ -60,7 +60,7 @@ func (m *Meter) Look(now time.Duration, buffered int) {
 	if m.Idle() {
 		return
 	}
-	waited, overdue, left := now-m.held[0].sentAt, m.overdue(now), 0
+	stands, overdue, left := m.stands(now), m.overdue(now), 0
 	// Half a charge is given for those that were read while another frame left.
 	for len(m.held) > 0 && m.charge-m.held[0].charge/2 > buffered {
 		left += m.drop()
@@ -69,7 +69,7 @@ func (m *Meter) Look(now time.Duration, buffered int) {
 	case m.Idle() || overdue:
 		m.rate.pause()
 	case left == 0:
-	case waited > 2*allowance+airtime(m.fullFrame, m.BitRate(now)): // so a queue stands
+	case stands:
 		m.rate.drained(now, left)
 	default:
 		m.rate.pause()
@@ -98,8 +98,7 @@ func (m *Meter) Wait(now time.Duration) time.Duration {
 	if m.Idle() || m.overdue(now) {
 		return 0
 	}
-	between := m.bits - m.held[0].bits - m.held[len(m.held)-1].bits // the oldest is on the air
-	return max(airtime(between, m.BitRate(now))-allowance, 0)
+	return max(airtime(m.between(), m.BitRate(now))-allowance, 0)
 }
 
 // Stuck reports whether frames have waited for over [StuckAfter]. Look first.
@@ -112,6 +111,15 @@ func (m *Meter) BitRate(now time.Duration) int { return m.rate.at(now) }
 
 // Slow returns the rate that was measured, for as long as the configured one is in doubt, or else 0.
 func (m *Meter) Slow(now time.Duration) int { return m.rate.doubt(now) }
+
+// stands reports whether the frames that are held make a queue. A long wait alone does not
+// show that: a driver may report late, or keep a frame, and little leaves if little is sent.
+func (m *Meter) stands(now time.Duration) bool {
+	return m.between() >= m.fullFrame && now-m.held[0].sentAt > 2*allowance+airtime(m.fullFrame, m.BitRate(now))
+}
+
+// between is the bits behind the oldest frame, which is on the air, and before the latest.
+func (m *Meter) between() int { return m.bits - m.held[0].bits - m.held[len(m.held)-1].bits }
 
 func (m *Meter) overdue(now time.Duration) bool { return now > m.held[0].dueAt }
 

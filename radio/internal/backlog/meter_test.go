@@ -145,6 +145,33 @@ func TestABusyProcessorIsNoSlowRadio(t *testing.T) {
 	}
 }
 
+func TestADriverThatKeepsAFrameIsNoSlowRadio(t *testing.T) {
+	for _, pause := range []time.Duration{30 * ms, time.Second} {
+		r, buffered := newRig(6*mbit), 0
+		for range 100 {
+			r.Look(r.now, buffered)
+			if buffered = charge; r.Idle() {
+				r.Sent(r.now, full, buffered+charge) // an idle meter takes the buffer to be empty
+			} else {
+				r.Sent(r.now, full, charge)
+			}
+			r.now += pause
+			r.unsuspecting(t)
+		}
+	}
+}
+
+func TestLateReportsOfSmallFramesAreNoSlowRadio(t *testing.T) {
+	const small, underWay = 1600, 3
+	r := newRig(6 * mbit)
+	for i := range 100 {
+		r.Look(r.now, min(i, underWay)*charge)
+		r.Sent(r.now, small, charge)
+		r.now += 25 * ms
+		r.unsuspecting(t)
+	}
+}
+
 func TestStallsOfTheChannelAreNoSlowRadio(t *testing.T) {
 	r := newRig(6 * mbit)
 	for stall := 20 * ms; stall < 3*time.Second; stall += 20 * ms {
