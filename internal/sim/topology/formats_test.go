@@ -92,6 +92,30 @@ func TestOLSRsCostServesWhereTheQualitiesAreMissing(t *testing.T) {
 	expect(t, `{"topology": [{"lastHopIP": "a", "destinationIP": "b", "tcEdgeCost": 4096}]}`, "a b; a>b 0.5; b>a 0.5", "radio links", "1024 times")
 }
 
+func TestFlawlessEthernetCostsATenthToOLSR(t *testing.T) {
+	const graph = `{"metric": "etx_ffeth", "links": [{"source": "a", "target": "b", "cost": %s}, {"source": "b", "target": "c", "cost": %s}]}`
+	const want = "a b c; a>b 1; b>a 1; b>c 0.5; c>b 0.5"
+	expect(t, fmt.Sprintf(graph, "0.099609", "4"), want, "flawless Ethernet", "only an ETX cost")
+	expect(t, fmt.Sprintf(graph, "0.1", "4"), want, "flawless Ethernet", "only an ETX cost")
+	expect(t, fmt.Sprintf(graph, "102", "4096"), want, "1024 times")
+}
+
+func TestAnHTTPHeaderBeforeAMapIsPassedOver(t *testing.T) {
+	for _, header := range []string{"HTTP/1.0 200 OK\nContent-type: text/plain\n\n", "HTTP/1.1 200 OK\r\nServer: olsrd\r\n\r\n"} {
+		for name, line := range map[string]string{"olsr.json": "line 9:", "olsr.txt": "line 11:"} {
+			want, err := parse([]byte(sample(t, name)))
+			require.NoError(t, err)
+			got, err := parse([]byte(header + sample(t, name)))
+			require.NoError(t, err)
+			assert.Equal(t, want, got)
+			_, err = parse([]byte(header + strings.Replace(sample(t, name), "0.75", "75", 1)))
+			assert.ErrorContains(t, err, line)
+		}
+	}
+	_, err := parse([]byte("HTTP/1.1 404 Not Found\r\n\r\n{}"))
+	assert.ErrorContains(t, err, "an HTTP reply with no map")
+}
+
 func TestOLSRv2CountsEachRouterOnceAndNoPrefix(t *testing.T) {
 	expect(t, sample(t, "olsr2.json"), "id_fd::1 id_fd::2; id_fd::1>id_fd::2 1; id_fd::2>id_fd::1 1",
 		"no NetworkGraph are left out", "other kind of IP address are left out (1, on line 2)", "prefixes", `"ff_dat_metric" say nothing about loss`)

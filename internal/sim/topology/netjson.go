@@ -10,6 +10,8 @@ import (
 const (
 	// olsrUnit is an ETX of 1 as olsrd counts within, and as its older versions print it.
 	olsrUnit = 1024
+	// olsrEther is the cost of a flawless Ethernet link under etx_ffeth: a tenth, rounded down.
+	olsrEther = olsrUnit / 10
 	// olsrBroken is the cost that olsrd gives a link that it cannot use.
 	olsrBroken = 1 << 22
 	// Babel's costs for a perfect wire, a perfect radio link and a broken link (RFC 8966, A.2).
@@ -48,13 +50,17 @@ func (d *draft) metricOf(graph object, edges []edge) metric {
 
 // etx is the metric of expected transmissions, given all costs in their order.
 func (d *draft) etx(costs []float64) metric {
-	if len(costs) > 0 && costs[0] >= olsrUnit {
+	if len(costs) > 0 && !slices.ContainsFunc(costs, func(cost float64) bool { return cost < olsrUnit && cost != olsrEther }) {
 		return func(cost value) float64 {
 			d.note(cost.line, "costs are taken as 1024 times the ETX, with the same loss in both directions")
 			return etxDelivery(d.number(cost, 1, math.Inf(1)), olsrUnit, olsrBroken)
 		}
 	}
 	return func(cost value) float64 {
+		if etx, _ := strconv.ParseFloat(cost.String(), 64); math.Round(etx*olsrUnit) == olsrEther {
+			d.note(cost.line, "links with a cost of 0.1, which olsrd gives to flawless Ethernet, are taken to lose nothing")
+			return 1
+		}
 		cost.name = "the ETX cost"
 		etx := d.number(cost, 1, math.Inf(1))
 		if etx > 1 {

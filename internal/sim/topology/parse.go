@@ -40,7 +40,7 @@ type Reading struct {
 // docs/reference/topologies.md describes.
 func Parse(text []byte, uses Uses) (*Graph, Reading, error) {
 	d := &draft{}
-	d.read(text)
+	d.read(withoutHTTPHeader(text))
 	if d.err != nil {
 		return nil, Reading{}, d.err
 	}

@@ -10,6 +10,17 @@ import (
 	"unicode/utf8"
 )
 
+var httpHeader = regexp.MustCompile(`\AHTTP/\S+ 200\b.*\n(?:\S.*\n)*\r?\n`)
+
+// withoutHTTPHeader blanks the lines that olsrd's plug-ins may put before a map, even for netcat.
+func withoutHTTPHeader(text []byte) []byte {
+	header := httpHeader.Find(text)
+	if header == nil {
+		return text
+	}
+	return append(bytes.Repeat([]byte("\n"), bytes.Count(header, []byte("\n"))), text[len(header):]...)
+}
+
 // decode returns the JSON values that follow each other in text.
 func decode(text []byte) ([]value, error) {
 	values, err := split(text)
@@ -71,7 +82,7 @@ func slip(before, rest []byte) string {
 	case begins("<"):
 		return "this is HTML or XML, perhaps the page around a map"
 	case begins("HTTP/"):
-		return "an HTTP header is no part of it; remove it"
+		return "this is an HTTP reply with no map in it"
 	case begins("//"), begins("/*"), begins("#"):
 		return "it has no comments; remove this one"
 	case (begins("}") || begins("]")) && bytes.HasSuffix(bytes.TrimSpace(before), []byte(",")):
