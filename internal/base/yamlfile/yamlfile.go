@@ -32,7 +32,7 @@ func Parse(text []byte) (*yaml.Node, error) {
 			return nil, fmt.Errorf("line %d: a second YAML document begins; remove the --- before it", doc.Line)
 		default:
 			root = doc.Content[0]
-			if err := misread(root); err != nil {
+			if err := misread(root, false); err != nil {
 				return nil, err
 			}
 		}
@@ -53,18 +53,23 @@ func syntaxError(text []byte, err error) error {
 
 // misread finds the slips that leave valid YAML of another meaning, such as one
 // word where a key and its value were meant. It spares quoted text, and a value
-// that stands beside its key, since those may hold anything.
-func misread(n *yaml.Node) error {
-	if n.Kind == yaml.ScalarNode && n.Style == 0 {
-		if cause := slip(n.Value); cause != "" {
+// that stands beside its key, since those may hold anything. Space of any kind
+// around a value does no harm, as the readers trim it.
+func misread(n *yaml.Node, isKey bool) error {
+	if text := n.Value; n.Kind == yaml.ScalarNode && n.Style == 0 {
+		if !isKey {
+			text = strings.TrimSpace(text)
+		}
+		if cause := slip(text); cause != "" {
 			return fmt.Errorf("line %d: %s", n.Line, cause)
 		}
 	}
 	for i, child := range n.Content {
-		if n.Kind == yaml.MappingNode && i%2 == 1 && child.Kind == yaml.ScalarNode && child.Line == n.Content[i-1].Line {
+		inPair := n.Kind == yaml.MappingNode
+		if inPair && i%2 == 1 && child.Kind == yaml.ScalarNode && child.Line == n.Content[i-1].Line {
 			continue
 		}
-		if err := misread(child); err != nil {
+		if err := misread(child, inPair && i%2 == 0); err != nil {
 			return err
 		}
 	}

@@ -45,6 +45,13 @@ func TestValuesMayHoldWhatWouldBeASlip(t *testing.T) {
 	}
 }
 
+func TestANoBreakSpaceBeforeAValueIsLeftForTheReaderToTrim(t *testing.T) {
+	for _, text := range []string{"a: [b,\u00a0c]", "a:\n  - \u00a0c", "a:\n  \u00a0c"} {
+		_, err := yamlfile.Parse([]byte(text))
+		assert.NoError(t, err, "%q", text)
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for text := range slips {
 		f.Add([]byte(text))
