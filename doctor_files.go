@@ -31,12 +31,14 @@ func setupOf(c Config) setup { return setup{c.KeyFile, slices.Clone(c.Keys), c.O
 
 // checkKey also returns the keys, if there are any.
 func (s setup) checkKey() (findings []Finding, keys []radio.Key) {
+	info, statErr := os.Stat(s.keyFile)
+	once := statErr == nil && !info.Mode().IsRegular() // a pipe has been read, and would block
 	switch {
 	case s.open:
 		return []Finding{fine(aboutKey, "there is none: the network is open, and anyone in range can read and write")}, nil
 	case s.keyFile == "" && len(s.keys) == 0:
 		return []Finding{fine(aboutKey, "not checked, since none is named")}, nil
-	case s.keyFile == "":
+	case s.keyFile == "" || once && len(s.keys) > 0:
 		return []Finding{fine(aboutKey, fmt.Sprintf("the node seals with %v", s.keys[0]))}, s.keys
 	}
 	keys, err := readKeys(s.keyFile)
@@ -48,7 +50,7 @@ func (s setup) checkKey() (findings []Finding, keys []radio.Key) {
 	case len(s.keys) > 0 && !slices.Equal(keys, s.keys):
 		findings = append(findings, fault(aboutKey, s.keyFile+" has changed since the node read it: reload the node, as with `systemctl reload cellcache`"))
 	}
-	if info, err := os.Stat(s.keyFile); err == nil && info.Mode().Perm()&0o004 != 0 {
+	if statErr == nil && info.Mode().Perm()&0o004 != 0 {
 		findings = append(findings, fault(aboutKey, fmt.Sprintf("every user can read %s: run `chmod 600 %s`", s.keyFile, shellWord(s.keyFile))))
 	}
 	if findings == nil {
@@ -62,10 +64,11 @@ func (s setup) checkState() Finding {
 	if s.stateDir == "" {
 		return fine(aboutState, "no folder is named, so nothing is kept over a restart")
 	}
-	dir, made := filepath.Clean(s.stateDir), "can be written"
+	const user = "give it to the daemon's user, or name another folder"
+	dir, made, remedy := filepath.Clean(s.stateDir), "can be written", user
 	info, err := os.Stat(dir)
 	for errors.Is(err, fs.ErrNotExist) && dir != filepath.Dir(dir) {
-		dir, made = filepath.Dir(dir), "can be made"
+		dir, made, remedy = filepath.Dir(dir), "can be made", "make "+s.stateDir+" and "+user
 		info, err = os.Stat(dir)
 	}
 	switch {
@@ -74,11 +77,10 @@ func (s setup) checkState() Finding {
 	case !info.IsDir():
 		return fault(aboutState, dir+" is not a folder")
 	}
-	const user = "give it to the daemon's user, or name another folder"
 	if err := unix.Access(dir, unix.W_OK|unix.X_OK); errors.Is(err, unix.EROFS) {
 		return fault(aboutState, dir+" is on a read-only file system: name another folder")
 	} else if err != nil {
-		return fault(aboutState, fmt.Sprintf("%s cannot be written (%v): %s", dir, err, user))
+		return fault(aboutState, fmt.Sprintf("%s cannot be written (%v): %s", dir, err, remedy))
 	}
 	file := filepath.Join(s.stateDir, "state.db")
 	if err := unix.Access(file, unix.R_OK|unix.W_OK); err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -92,6 +93,19 @@ func TestTheDoctorChecksFilesWithoutChangingThem(t *testing.T) {
 		assert.Equal(t, c.fault, f.Fault, f.Text)
 	}
 	assert.NoDirExists(t, filepath.Dir(fresh))
+}
+
+func TestTheDoctorDoesNotWaitAtThePipeThatBroughtTheKey(t *testing.T) {
+	t.Parallel()
+	pipe, key := filepath.Join(t.TempDir(), "key"), radio.NewKey()
+	require.NoError(t, syscall.Mkfifo(pipe, 0o600))
+	go func() { assert.NoError(t, os.WriteFile(pipe, []byte(key.Text()), 0)) }()
+	node, err := cellcache.Open(cellcache.Config{KeyFile: pipe, Radio: cellcache.Loopback(testnode.Room(1), 0)})
+	require.NoError(t, err)
+	defer node.Close()
+	findings, err := node.Doctor(within(t, time.Millisecond))
+	require.NoError(t, err)
+	assert.Equal(t, cellcache.Finding{Subject: "key", Text: "the node seals with " + key.String()}, about(t, "key", findings))
 }
 
 func TestANodeWithCompanyHasNoFault(t *testing.T) {

@@ -26,7 +26,8 @@ type InterfaceConfig struct {
 	// Adapt is called on the loop with the rate to plan with, whenever that changes.
 	// It falls below BitRate when frames queue in the kernel. Adapt may be nil.
 	Adapt func(bitRate int)
-	// ListenOnly makes a radio that sends nothing, and hears only other hosts.
+	// ListenOnly makes a radio that sends nothing, and hears only other hosts. It opens
+	// even if no interface can work, and [Interfaces.States] then says why.
 	ListenOnly bool
 }
 

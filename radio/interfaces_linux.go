@@ -145,6 +145,9 @@ func (r *Interfaces) open() (err error) {
 		}
 		faults = append(faults, fmt.Errorf("interface %s: %s", f.name, c.reason))
 	}
+	if r.silent { // whoever only listens wants to learn the states
+		return nil
+	}
 	return errors.Join(faults...)
 }
 

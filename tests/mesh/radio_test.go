@@ -110,6 +110,10 @@ func TestTheDoctorChecksADaemonOrListensInSilence(t *testing.T) {
 	assert.Equal(t, 2, code)
 	assert.Regexp(t, `FAULT +interface absent0 +it does not exist`, out)
 
+	code, out = doctor(t, bare, "--iface", "lo", "--open")
+	assert.Equal(t, 2, code)
+	assert.Regexp(t, `FAULT +interface lo +a loopback interface`, out)
+
 	bare.Daemon()
 	testnet.Wait(t, testnet.Patience, func() error {
 		if code, out = doctor(t, running, "--iface", testnet.Iface); code != 0 {
