@@ -88,7 +88,7 @@ func TestFrameArrivesAfterDIFSAndAirtime(t *testing.T) {
 		assert.Empty(t, a.heard[1])
 		a.world.Run(1)
 		assert.Equal(t, []string{"hello"}, a.heard[1])
-		assert.Equal(t, []radio.Transmission{{Start: difs, Airtime: airtime, Frame: []byte("hello")}}, a.sent)
+		assert.Equal(t, []radio.Transmission{{Start: difs, Airtime: airtime, Waited: difs, Frame: []byte("hello")}}, a.sent)
 	}
 }
 
