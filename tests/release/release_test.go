@@ -118,7 +118,7 @@ func architecturesShareACache(t *testing.T, r release) {
 	key := filepath.Join(t.TempDir(), "key")
 	write(t, key, run(t, exec.Command(programs["mipsle"][0], r.binary("mipsle"), "keygen")), 0o600)
 
-	clients := map[string]*testnet.Client{}
+	var clients []*testnet.Client
 	for arch, program := range programs {
 		host := network.AddHost()
 		host.Plug()
@@ -134,16 +134,15 @@ func architecturesShareACache(t *testing.T, r release) {
 		offAir := start("none")
 		host.Run(program[0], argv("put", arch, value(arch))...)
 		offAir.Kill()
-		start(testnet.Iface)
-		require.NoError(t, client.Reads(arch, value(arch)))
-		// qemu-user names the interface of each frame in the host's byte order, so a
-		// big-endian node hears nothing. TestBigEndianRouter gives it a kernel of its own.
-		if arch != "mips" {
-			clients[arch] = client
-		}
+		// qemu-user gives the index of a frame's interface in the host's byte order.
+		// This one reads the same in both.
+		host.Run("ip", "link", "add", "name", "air", "index", fmt.Sprint(0x00010100), "up", "type", "bridge")
+		host.Run("ip", "link", "set", testnet.Iface, "master", "air")
+		start("air")
+		clients = append(clients, client)
 	}
 	for _, client := range clients {
-		for arch := range clients {
+		for arch := range programs {
 			client.Await(arch, value(arch), testnet.Patience)
 		}
 	}
