@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -151,7 +152,8 @@ func (s site) things(count int) (things []thing, features []spatial.Feature) {
 			t.shapes = append(t.shapes, s.shape())
 			t.Geometry = orb.Collection{t.Geometry, t.shapes[1].geometry()}
 		}
-		t.Properties = json.RawMessage(fmt.Sprintf(`{"type":%q,"rank":%d}`, t.Type, t.rank))
+		note := strings.Repeat("x", 1024*(i%4/3)) // so every fourth is large
+		t.Properties = json.RawMessage(fmt.Sprintf(`{"type":%q,"rank":%d,"note":%q}`, t.Type, t.rank, note))
 		things, features = append(things, t), append(features, t.Feature)
 	}
 	return things, features
