@@ -50,6 +50,11 @@ func newAtlas(r *run) (_ *atlas, err error) {
 	} else if a.collection.Extent == nil {
 		return nil, fmt.Errorf("spatial.features: %s has none", cfg.Features)
 	}
+	for _, fault := range source.Warnings(a.collection) {
+		if r.opts.Notice != nil {
+			r.opts.Notice(cfg.Features + ": " + fault)
+		}
+	}
 	a.collection.ParcelSize = cfg.ParcelSize
 	a.collection.Placement, _ = spatial.ParsePlacement(cfg.Placement) // the scenario has checked both
 	a.collection.QueryMode, _ = spatial.ParseQueryMode(cfg.QueryMode)

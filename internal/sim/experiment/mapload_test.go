@@ -2,6 +2,8 @@ package experiment
 
 import (
 	"math"
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -92,4 +94,13 @@ func TestAMapScenarioThatCannotRunIsRefused(t *testing.T) {
 	s.Protocol = "flood"
 	_, err = Run(t.Context(), s, Options{})
 	assert.ErrorContains(t, err, "has no map queries")
+}
+
+func TestARunSaysWhatItHasLeftOutOfAMap(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "map.geojsonl")
+	require.NoError(t, os.WriteFile(path, []byte(`{"type":"Point","coordinates":[1,2]}`+"\n"+`{"type":"Feature","geometry":null}`), 0o600))
+	var notices []string
+	_, err := Run(t.Context(), mapScenario(t, "features", path), Options{Notice: func(text string) { notices = append(notices, text) }})
+	require.NoError(t, err)
+	assert.Equal(t, []string{path + ": line 2: feature 2: a feature without a place is left out"}, notices)
 }
