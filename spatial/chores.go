@@ -68,17 +68,17 @@ func (c *chores) stop() {
 	c.timer.Stop()
 }
 
-// sort is a merge sort. It gives then the sorted matches, and leaves those that it got in any order.
-func (c *chores) sort(matches []*match, then func([]*match)) {
-	from, to, width := matches, make([]*match, len(matches)), 1
+// mergeSort gives then the sorted items, and leaves those that it got in any order.
+func mergeSort[Item any](c *chores, items []*Item, compare func(a, b *Item) int, then func([]*Item)) {
+	from, to, width := items, make([]*Item, len(items)), 1
 	c.while(func() bool { return width < len(from) }, func() {
-		var left, right []*match
+		var left, right []*Item
 		c.each(len(from), func(i int) {
 			if len(left)+len(right) == 0 {
 				middle := min(i+width, len(from))
 				left, right = from[i:middle], from[middle:min(middle+width, len(from))]
 			}
-			if len(right) == 0 || len(left) > 0 && compareMatches(left[0], right[0]) <= 0 {
+			if len(right) == 0 || len(left) > 0 && compare(left[0], right[0]) <= 0 {
 				to[i], left = left[0], left[1:]
 			} else {
 				to[i], right = right[0], right[1:]

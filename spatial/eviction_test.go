@@ -88,3 +88,17 @@ func TestParcelsLeaveHalfOfTheMemoryToOtherLines(t *testing.T) {
 	}
 	assert.InDelta(t, 24<<10, cache.Stats().Bytes, 8<<10)
 }
+
+func TestFocusedEvictionRanksALargeFeatureByWhereItIsWanted(t *testing.T) {
+	for name, c := range map[string]struct {
+		focus float64
+		pause time.Duration
+	}{"at the focus": {0, time.Minute}, "under a recent query": {20, 0}} {
+		m := newMesh(t, "cell:1", spatial.Config{Eviction: spatial.Eviction{Capacity: 4, Focused: true, Focus: &orb.Point{c.focus * side, 0}}})
+		m.offer(0, []spatial.Feature{place("lake", "water", disc(0, 100, 101, 200))}) // whose first point is far off
+		m.visit(0, 30, 33)
+		m.visit(time.Minute, 0)
+		m.visit(c.pause, 36)
+		assert.Equal(t, 1, m.ask(0, spatial.Query{Box: cells(0, 0, 0, 0)}).Cached, name)
+	}
+}

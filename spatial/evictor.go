@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/paulmach/orb"
@@ -51,10 +50,12 @@ type evictor struct {
 	loop     gea.Loop
 	cache    *clustercache.Cache
 	timer    gea.Timer
+	chores   *chores
 	interest interest
 	astray   func(address) (distance float64, ok bool) // see [pool.astray]
 
 	held         map[string]holding // by key
+	keys         []string           // of those, so that chores can go through them
 	total        load
 	evictions    uint64
 	victimUsedAt time.Duration // when the last parcel to be evicted had been used
@@ -72,12 +73,14 @@ func (l load) within(limit load) bool { return l.features <= limit.features && l
 type holding struct {
 	address
 	load
+	index     int  // in keys
+	place     cell // by which its distance from the focus goes
 	since     time.Duration
 	delivered time.Duration // by then its keeper has fetched it, if that is another node
 }
 
 func newEvictor(loop gea.Loop, cache *clustercache.Cache, e Eviction) *evictor {
-	ev := &evictor{Eviction: e, loop: loop, cache: cache, held: map[string]holding{}, victimUsedAt: loop.Now() - clustercache.MaxTTL}
+	ev := &evictor{Eviction: e, loop: loop, cache: cache, chores: newChores(loop), held: map[string]holding{}, victimUsedAt: loop.Now() - clustercache.MaxTTL}
 	ev.timer = loop.NewTimer(ev.trim)
 	cache.Solo().Observe(ev)
 	return ev
@@ -87,14 +90,22 @@ func (ev *evictor) Stored(key string, value []byte) {
 	ev.Removed(key)
 	if a, err := parseAddress(key); err == nil {
 		delivery := deliverIn + time.Duration(len(value))*time.Second/deliverRate
-		h := holding{a, load{int64(weigh(value)), int64(len(value) + parcelOverhead)}, ev.loop.Now(), ev.loop.Now() + delivery}
-		ev.held[key], ev.total = h, ev.total.plus(h.load, 1)
+		weight := load{int64(weigh(value)), int64(len(value) + parcelOverhead)}
+		ev.held[key] = holding{a, weight, len(ev.keys), ev.interest.placeOf(a), ev.loop.Now(), ev.loop.Now() + delivery}
+		ev.keys, ev.total = append(ev.keys, key), ev.total.plus(weight, 1)
 		ev.timer.Reset(0)
 	}
 }
 
 func (ev *evictor) Removed(key string) {
-	ev.total = ev.total.plus(ev.held[key].load, -1)
+	h, ok := ev.held[key]
+	if !ok {
+		return
+	}
+	last := ev.keys[len(ev.keys)-1]
+	moved := ev.held[last]
+	moved.index, ev.keys[h.index] = h.index, last
+	ev.held[last], ev.keys, ev.total = moved, ev.keys[:len(ev.keys)-1], ev.total.plus(h.load, -1)
 	delete(ev.held, key)
 }
 
@@ -108,8 +119,15 @@ func (ev *evictor) Asked(key string) {
 }
 
 func (ev *evictor) asked(a address) {
-	if ev.Focused {
-		ev.interest.note(a, ev.loop.Now())
+	if !ev.Focused {
+		return
+	}
+	if ev.interest.note(a, ev.loop.Now()); a.feature == 0 {
+		return
+	}
+	if h, ok := ev.held[a.key()]; ok {
+		h.place = ev.interest.placeOf(a)
+		ev.held[a.key()] = h
 	}
 }
 
@@ -148,39 +166,62 @@ type candidate struct {
 	idle     time.Duration
 }
 
+func compareCandidates(a, b *candidate) int {
+	return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(b.distance, a.distance), cmp.Compare(b.idle, a.idle), cmp.Compare(a.key, b.key))
+}
+
 // trim evicts a 64th of the parcels more than it must, so that many are seldom sorted.
+// With few parcels it has done so when it returns.
 func (ev *evictor) trim() {
-	limit := ev.limit()
-	if ev.total.within(limit) {
+	if len(ev.chores.stack) > 0 || ev.total.within(ev.limit()) {
 		return
 	}
-	candidates, inTransit := ev.candidates(limit)
-	further := len(candidates) / 64
-	for _, c := range candidates {
-		if ev.total.within(limit.plus(inTransit, 1)) {
-			if further--; further < 0 {
-				break
+	ev.survey(func(candidates []*candidate, inTransit load) {
+		further, allowed := len(candidates)/64, ev.limit().plus(inTransit, 1)
+		ev.chores.while(func() bool { return len(candidates) > 0 && (further > 0 || !ev.total.within(allowed)) }, func() {
+			if ev.total.within(allowed) {
+				further--
 			}
-		}
+			ev.evict(candidates[0])
+			candidates = candidates[1:]
+		}, func() {
+			if !ev.total.within(ev.limit()) {
+				ev.timer.Reset(deliverIn / 2)
+			}
+		})
+	})
+	ev.chores.run()
+}
+
+// evict spares a parcel that has been used since it was ranked.
+func (ev *evictor) evict(c *candidate) {
+	ev.chores.spend(rankWork)
+	idle := ev.cache.Solo().Standing(c.key).Idle
+	if _, held := ev.held[c.key]; held && idle >= c.idle {
 		ev.cache.Solo().Evict(c.key)
-		ev.evictions, ev.victimUsedAt = ev.evictions+1, ev.loop.Now()-c.idle
-	}
-	if !ev.total.within(limit) {
-		ev.timer.Reset(deliverIn / 2)
+		ev.evictions, ev.victimUsedAt = ev.evictions+1, ev.loop.Now()-idle
 	}
 }
 
-// candidates orders the parcels, but for those on their way to their keepers.
-func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit load) {
-	now, focus := ev.loop.Now(), ev.focus()
-	protected := ev.interest.protected(now)
-	for key, h := range ev.held {
+// survey orders the parcels, but for those on their way to their keepers.
+// It goes backwards, so that it misses none that a removal has moved.
+func (ev *evictor) survey(then func(candidates []*candidate, inTransit load)) {
+	var (
+		candidates []*candidate
+		inTransit  load
+	)
+	left, limit, focus, protected := len(ev.keys), ev.limit(), ev.focus(), ev.interest.protected(ev.loop.Now())
+	ev.chores.while(func() bool { return min(left, len(ev.keys)) > 0 }, func() {
+		ev.chores.spend(rankWork)
+		left = min(left, len(ev.keys)) - 1
+		key := ev.keys[left]
+		h := ev.held[key]
 		standing := ev.cache.Solo().Standing(key)
-		c := candidate{key: key, rank: rankPlain, idle: standing.Idle}
+		c := &candidate{key: key, rank: rankPlain, idle: standing.Idle}
 		switch {
-		case standing.Spare && standing.Own && now < h.delivered:
+		case standing.Spare && standing.Own && ev.loop.Now() < h.delivered:
 			inTransit = inTransit.plus(h.load, 1)
-			continue
+			return
 		case !h.within(limit):
 			c.rank = rankOversized
 		case standing.Spare:
@@ -189,7 +230,7 @@ func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit loa
 			c.rank = rankProtected
 		}
 		if focus != nil {
-			c.distance = haversine(*focus, h.bound().Center())
+			c.distance = haversine(*focus, h.grid.bound(block{h.place, h.place}, 0).Center())
 		}
 		if c.rank == rankPlain && c.idle > astrayAfter {
 			if distance, astray := ev.astray(h.address); astray {
@@ -197,9 +238,7 @@ func (ev *evictor) candidates(limit load) (candidates []candidate, inTransit loa
 			}
 		}
 		candidates = append(candidates, c)
-	}
-	slices.SortFunc(candidates, func(a, b candidate) int {
-		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(b.distance, a.distance), cmp.Compare(b.idle, a.idle), cmp.Compare(a.key, b.key))
+	}, func() {
+		mergeSort(ev.chores, candidates, compareCandidates, func(sorted []*candidate) { then(sorted, inTransit) })
 	})
-	return candidates, inTransit
 }

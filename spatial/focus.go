@@ -25,6 +25,7 @@ func (d direction) point() orb.Point {
 type interest struct {
 	mean   direction // zero before the first
 	recent []asking  // oldest first
+	latest address   // parcel
 }
 
 type asking struct {
@@ -33,13 +34,24 @@ type asking struct {
 }
 
 func (in *interest) note(a address, now time.Duration) {
-	for i, x := range directionOf(a.bound().Center()) {
-		in.mean[i] += (x - in.mean[i]) * meanWeight
+	if a.feature == 0 {
+		in.latest = a
+		for i, x := range directionOf(a.bound().Center()) {
+			in.mean[i] += (x - in.mean[i]) * meanWeight
+		}
 	}
 	for len(in.recent) >= maxRecent || len(in.recent) > 0 && in.recent[0].at+protectFor <= now {
 		in.recent = in.recent[1:]
 	}
 	in.recent = append(in.recent, asking{a, now})
+}
+
+// placeOf takes a large feature to be at the parcel that was asked for before it, since its home may be far from where it is wanted.
+func (in *interest) placeOf(a address) cell {
+	if a.feature != 0 && a.collection == in.latest.collection && a.grid == in.latest.grid {
+		return in.latest.cell
+	}
+	return a.cell
 }
 
 // protected returns the parcels that were asked for lately, and their neighbours.

@@ -109,9 +109,7 @@ func (g *gathering) lookUp(addresses []address, found func(a address, p heldParc
 		a, next := addresses[0], func() { waiting--; resume() }
 		addresses, waiting = addresses[1:], waiting+1
 		g.spend(cacheWork)
-		if a.feature == 0 {
-			g.node.evictor.asked(a)
-		}
+		g.node.evictor.asked(a)
 		g.parcels.get(a, func(value []byte, ttl time.Duration) {
 			expires := g.node.loop.Now() + ttl
 			g.decodeParcel(value, func(p parcel, err error) {

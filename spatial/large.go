@@ -79,6 +79,7 @@ func (g *gathering) storeLarge(r *record) reference {
 	anyEdge(r.Geometry, func(first, _ orb.Point) bool { ref.home = g.grid.cellAt(first); return true })
 	if _, ok := g.large[ref.digest]; !ok {
 		g.keepLarge(g.addressOf(ref), r)
+		g.node.evictor.asked(g.addressOf(ref))
 		g.store(g.addressOf(ref), parcel{records: []*record{r}}, g.ttl)
 	}
 	return ref

@@ -78,7 +78,7 @@ func (s *search) measure(m *match, then func()) {
 // judge finishes the search, or else widens it: to the k-th feature that it has
 // seen, and to twice the radius at most.
 func (s *search) judge(w window, radius float64) {
-	s.sort(s.matches, func(sorted []*match) {
+	mergeSort(s.chores, s.matches, compareMatches, func(sorted []*match) {
 		kth := math.Inf(1)
 		if s.matches = sorted; len(sorted) >= s.query.Limit {
 			s.matches, kth = sorted[:s.query.Limit], sorted[s.query.Limit-1].distance

@@ -56,6 +56,7 @@ const (
 	callbackWork = 16 << 10 // well under a millisecond on a laptop, which leaves room for a router
 	stepWork     = 16       // the least that a step takes
 	cacheWork    = 512      // reading or writing a line
+	rankWork     = 64       // ranking or evicting a parcel
 	shortestTest = 8        // bytes of a filter, each of which may decode a feature's properties
 	scanSpeed    = 8        // a pass over a decoded geometry is so much faster than decoding it
 )

@@ -156,7 +156,7 @@ func (c *chores) ifTouches(w window, r *record, then func()) {
 }
 
 func (s *search) finishWindow() {
-	s.sort(s.matches, func(all []*match) {
+	mergeSort(s.chores, s.matches, compareMatches, func(all []*match) {
 		if s.missing == nil && len(all) > s.query.Offset+s.query.Limit {
 			s.node.listings.keep(listing{key: s.listingKey(), matches: all, bytes: s.bytes, expires: s.parcels.expires})
 		}
@@ -194,24 +194,26 @@ func (s *search) passThrough() {
 // wide to ask the cluster for each. All of the window counts as missing.
 func (s *search) makeDo() {
 	s.parcels.pooled = nil // they are here, and may be more than an order holds
-	var held, cells []cell
-	for _, h := range s.node.evictor.held {
-		if h.address == s.address(h.cell) {
-			held = append(held, h.cell)
-		}
-	}
-	w := s.selection.window
-	s.each(len(held), func(i int) {
-		if s.spend(stepWork + w.corners); w.touches(s.address(held[i]).bound().ToPolygon()) {
-			cells = append(cells, held[i])
-		}
-	}, func() {
-		slices.SortFunc(cells, compareCells)
-		s.parcels.gather(cells, func() {
-			s.missing = w.boxes
-			s.finishWindow()
+	keys, w := slices.Clone(s.node.evictor.keys), s.selection.window
+	var next func()
+	next = func() { // a few at a time, since gather does not spread its work on the list
+		var cells []cell
+		s.while(func() bool { return len(keys) > 0 && len(cells) < maxCached }, func() {
+			a := s.node.evictor.held[keys[0]].address
+			if s.spend(rankWork + w.corners); a == s.address(a.cell) && w.touches(a.bound().ToPolygon()) {
+				cells = append(cells, a.cell)
+			}
+			keys = keys[1:]
+		}, func() {
+			if s.missing = w.boxes; cells == nil {
+				s.finishWindow()
+			} else {
+				slices.SortFunc(cells, compareCells)
+				s.parcels.gather(cells, next)
+			}
 		})
-	})
+	}
+	next()
 }
 
 func (s *search) finish(matches []*match, more bool, matched int) {

@@ -80,11 +80,46 @@ func callbacksOf(t *testing.T, features []spatial.Feature, q spatial.Query) []ti
 	return loop.took
 }
 
-// A share of the whole is the same on any machine, and under the race detector.
+// assertSpread goes by shares of the whole, which are the same on any machine, and under the race detector.
 // Each callback counts with the better of two runs, since any may pay for a page fault or for garbage.
-func TestNoCallbackDoesMuchOfAHeavyQuery(t *testing.T) {
+func assertSpread(t *testing.T, name string, callbacks func() []time.Duration) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	first, second := callbacks(), callbacks()
+	require.Len(t, second, len(first))
+	var longest, total time.Duration
+	for i, took := range first {
+		took = min(took, second[i])
+		longest, total = max(longest, took), total+took
+	}
+	t.Logf("%s: %v in all, and %v at most in a callback", name, total, longest)
+	assert.Less(t, longest, total/8, name)
+}
+
+func TestNoCallbackDoesMuchOfAnEviction(t *testing.T) {
+	const capacity = 8000
+	assertSpread(t, "eviction", func() []time.Duration {
+		m := newMesh(t, "cell:1", spatial.Config{})
+		loop, cache := &timedLoop{Loop: m.NodeLoop(0)}, m.Stack(0).Cache
+		node := spatial.New(loop, cache, m.Stack(0).PubSub, spatial.Config{Eviction: spatial.Eviction{Capacity: capacity}})
+		key := func(i int) string { return fmt.Sprintf("map/0/zzzz/0/%d", i) }
+		for i := range capacity + 1 {
+			if i%(capacity/10) == 0 {
+				m.wait(time.Second)
+			}
+			require.NoError(t, cache.Solo().Put(key(i), nil, time.Hour, true))
+		}
+		m.wait(time.Second)
+		assert.InDelta(t, capacity-capacity/64, node.Stats().Parcels, 1)
+		for i := capacity / 10; i <= capacity; i++ {
+			_, _, held := cache.Solo().Hit(key(i))
+			require.True(t, held, "only the oldest go")
+		}
+		return loop.took
+	})
+}
+
+func TestNoCallbackDoesMuchOfAHeavyQuery(t *testing.T) {
 	coast := []spatial.Feature{place("coast", "area", disc(5, 5, 20, 60_000))}
 	for name, c := range map[string]struct {
 		features []spatial.Feature
@@ -95,14 +130,6 @@ func TestNoCallbackDoesMuchOfAHeavyQuery(t *testing.T) {
 		"all points of a city":      {city(10_000, 10), spatial.Query{Box: cells(0, 0, 9, 9)}},
 		"the nearest roads":         {roads(3000), spatial.Query{Near: &orb.Point{5 * side, 5 * side}, Limit: 2000}},
 	} {
-		first, second := callbacksOf(t, c.features, c.q), callbacksOf(t, c.features, c.q)
-		require.Len(t, second, len(first))
-		var longest, total time.Duration
-		for i, took := range first {
-			took = min(took, second[i])
-			longest, total = max(longest, took), total+took
-		}
-		t.Logf("%s: %v in all, and %v at most in a callback", name, total, longest)
-		assert.Less(t, longest, total/8, name)
+		assertSpread(t, name, func() []time.Duration { return callbacksOf(t, c.features, c.q) })
 	}
 }
