@@ -1,6 +1,7 @@
 package spatial
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -70,7 +71,7 @@ func ParsePolygon(text []byte) (window orb.MultiPolygon, err error) {
 
 // geometry returns nil for one that is empty, as RFC 7946 allows.
 func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
-	if g == nil || len(g.Geometries) == 0 && (string(g.Coordinates) == "[]" || g.Type == "GeometryCollection") {
+	if g == nil || len(g.Geometries) == 0 && (isEmpty(g.Coordinates) || strings.EqualFold(g.Type, "GeometryCollection")) {
 		return nil, nil
 	}
 	switch strings.ToLower(g.Type) {
@@ -97,6 +98,10 @@ func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
 		return orb.Collection(parts), err
 	}
 	return nil, fmt.Errorf("%.40q is no type of geometry", g.Type)
+}
+
+func isEmpty(coordinates json.RawMessage) bool {
+	return string(coordinates) == "null" || string(bytes.TrimLeft(coordinates, "[ \t\r\n")) == "]"
 }
 
 // A position has pointers, so that a null is not taken for zero.

@@ -144,7 +144,7 @@ func checkCRS(value json.RawMessage) error {
 	return fmt.Errorf("its coordinates are in %.80q; convert them with ogr2ogr -t_srs EPSG:4326", name)
 }
 
-// sequence goes on after a text that is not JSON, at the next line that begins an object.
+// sequence goes on after a text that is not JSON, at the next line that does not belong to it.
 func (r *reader) sequence() error {
 	r.count = 0
 	for at := 0; ; {
@@ -163,12 +163,23 @@ func (r *reader) sequence() error {
 			continue
 		}
 		r.leaveOut(where{r.count, at + 1}, errors.New("it is not valid JSON"))
-		skip := bytes.Index(r.text[at:], []byte("\n{"))
-		if skip < 0 {
-			return nil
-		}
-		at += skip
+		at = nextText(r.text, at)
 	}
+}
+
+// nextText returns the start of the first line after an offset that begins an
+// object, and is not indented further than the line of that offset.
+func nextText(text []byte, offset int) int {
+	indent := func(line []byte) int { return len(line) - len(bytes.TrimLeft(line, " \t,")) }
+	at := bytes.LastIndexByte(text[:offset], '\n') + 1
+	most := indent(text[at:])
+	for line := range bytes.Lines(text[at:]) {
+		if n := indent(line); at > offset && n <= most && bytes.HasPrefix(line[n:], []byte("{")) {
+			break
+		}
+		at += len(line)
+	}
+	return at
 }
 
 func (r *reader) feature() error {

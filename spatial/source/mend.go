@@ -62,9 +62,11 @@ func withMember(name string, value json.RawMessage) (f spatial.Feature, err erro
 
 // feature reads each member by itself, so that only a fault in the geometry loses the feature.
 func (mended mender) feature(value json.RawMessage) (spatial.Feature, error) {
-	var in struct{ Type, ID, Geometry, Properties json.RawMessage }
+	var in struct{ Type, ID, Geometry, Properties, Features json.RawMessage }
 	if json.Unmarshal(value, &in) != nil {
 		return spatial.Feature{}, errors.New("it is not an object")
+	} else if in.Features != nil && in.Geometry == nil {
+		return spatial.Feature{}, errors.New("it is a whole FeatureCollection; merge the files with ogrmerge")
 	}
 	if isGeometry(strings.Trim(string(in.Type), `"`)) && in.Geometry == nil {
 		in.Geometry = value

@@ -31,6 +31,14 @@ var mendable = map[string]struct{ text, want, warning string }{
 		point + "\n{\"type\":\"Poi\n" + point + "\n" + point[:9], `"#1" POINT(1 2); "#3" POINT(1 2)`,
 		"line 2: feature 2, and 1 more: a feature that cannot be read is left out: it is not valid JSON",
 	},
+	"a broken line among indented ones": {
+		" " + point + "\n {\"geometries\":[\n  " + point + "\n " + point + "\n" + point, `"#1" POINT(1 2); "#3" POINT(1 2); "#4" POINT(1 2)`,
+		"line 2: feature 2: a feature that cannot be read",
+	},
+	"empty coordinates": {
+		collection(feature("", `{"type":"Point","coordinates":[ ]}`), feature("", `{"type":"Point","coordinates":null}`), feature("", point)),
+		`"#3" POINT(1 2)`, "and 1 more: a feature without a place",
+	},
 	"JSONP":                {"loadGeoJSON(" + collection(feature("", point)) + ")", `"#1" POINT(1 2)`, ""},
 	"types in lower case":  {strings.ToLower(collection(feature("", point))), `"#1" POINT(1 2)`, ""},
 	"no type of a feature": {collection(`{"geometry":` + point + `}`), `"#1" POINT(1 2)`, ""},

@@ -75,6 +75,7 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 		"line 1: invalid character '<'":             "<kml>",
 		"line 3: the JSON breaks off":               collection(good, good)[:150],
 		"line 3: feature 2: invalid character":      second(`{"type":Point}`),
+		"line 2: feature 2: it is a whole Feature":  good + "\n" + collection(good) + collection(good),
 		"more text follows":                         collection(good) + collection(good),
 		"line 3: feature 2: 500000,2 is not":        second(`{"type":"Point","coordinates":[500000,2]}`),
 		"needs a longitude and a latitude":          second(`{"type":"Point","coordinates":[1,null]}`),
