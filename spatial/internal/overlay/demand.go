@@ -12,6 +12,8 @@ import (
 const (
 	// maxPoints bounds the work of one step of a draft, and leaves twenty points to each place.
 	maxPoints = 1024
+	// asksPerStep are sorted in about the time of any other step.
+	asksPerStep = 256
 	// densityShare is δ: how much of the demand is what must be held, and not how often it is asked for.
 	densityShare = 0.75
 )
@@ -29,20 +31,34 @@ type demand struct {
 	asked []orb.Point // by asks
 }
 
-func demandOf(asks []Ask) demand {
-	var (
-		parcels         []Ask
-		features, times float64
-	)
+func compareAsks(a, b Ask) int {
+	return cmp.Or(cmp.Compare(a.At[0], b.At[0]), cmp.Compare(a.At[1], b.At[1]))
+}
+
+// summed adds asks to sums, which has one for each parcel and is sorted.
+func summed(sums, asks []Ask) []Ask {
 	asks = slices.Clone(asks)
-	order.Sort(asks, func(a, b Ask) int { return cmp.Or(cmp.Compare(a.At[0], b.At[0]), cmp.Compare(a.At[1], b.At[1])) })
+	order.Sort(asks, compareAsks)
+	all := make([]Ask, 0, len(sums)+len(asks))
 	for _, a := range asks {
-		if len(parcels) == 0 || parcels[len(parcels)-1].At != a.At {
-			parcels = append(parcels, Ask{At: a.At})
+		before, found := slices.BinarySearchFunc(sums, a, compareAsks)
+		if found {
+			before++
 		}
-		p := &parcels[len(parcels)-1]
-		features += float64(max(a.Features, 1, p.Features) - p.Features)
-		p.Features, p.Times, times = max(a.Features, 1, p.Features), p.Times+a.Times, times+a.Times
+		if all, sums = append(all, sums[:before]...), sums[before:]; len(all) == 0 || all[len(all)-1].At != a.At {
+			all = append(all, Ask{At: a.At})
+		}
+		p := &all[len(all)-1]
+		p.Features, p.Times = max(a.Features, 1, p.Features), p.Times+a.Times
+	}
+	return append(all, sums...)
+}
+
+// demandOf takes what summed gives.
+func demandOf(parcels []Ask) demand {
+	var features, times float64
+	for _, p := range parcels {
+		features, times = features+float64(p.Features), times+p.Times
 	}
 	// Even steps along the running sum add less noise than draws would.
 	sample := func(delta float64) (points []orb.Point) {

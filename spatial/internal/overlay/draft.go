@@ -31,7 +31,7 @@ type Input struct {
 	Policy   Policy
 	Old      Layout
 	Clusters []Cluster // at least one; those beyond MaxPlaces get no place
-	Asks     []Ask     // the latest; at least one
+	Asks     []Ask     // the latest; at least one, and unchanged until the draft is done
 	// Rest is τ, a distance too small to matter.
 	Rest   float64
 	Random *rand.Rand
@@ -40,6 +40,7 @@ type Input struct {
 // A Draft works out the next layout in short steps.
 type Draft struct {
 	Input
+	unsummed, sums []Ask // until there is a demand
 	demand
 	policy   policy
 	capacity map[psmw.ID]float64
@@ -65,7 +66,7 @@ type policy interface {
 
 // NewDraft begins with the old layout. A cluster inherits the place of the one that it follows.
 func NewDraft(in Input) *Draft {
-	d := &Draft{Input: in, demand: demandOf(in.Asks), capacity: map[psmw.ID]float64{}, layout: in.Old.with()}
+	d := &Draft{Input: in, unsummed: in.Asks, capacity: map[psmw.ID]float64{}, layout: in.Old.with()}
 	d.policy = map[Policy]policy{Zones: &zoning{}, Springs: &springs{}, Voronoi: &macQueen{}}[in.Policy]
 	if in.Old.Policy != in.Policy {
 		d.layout = Layout{Policy: in.Policy}
@@ -92,6 +93,12 @@ func NewDraft(in Input) *Draft {
 
 // Step reports whether there is more to do. Each takes about as long as finding the owners of a few thousand points.
 func (d *Draft) Step() bool {
+	if n := min(len(d.unsummed), asksPerStep); n > 0 {
+		if d.sums, d.unsummed = summed(d.sums, d.unsummed[:n]), d.unsummed[n:]; len(d.unsummed) == 0 {
+			d.demand = demandOf(d.sums)
+		}
+		return true
+	}
 	if len(d.waiting) > 0 && len(d.layout.Places) < MaxPlaces {
 		d.policy.join(d, d.waiting[0])
 		d.waiting = d.waiting[1:]

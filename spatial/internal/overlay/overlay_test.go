@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -264,4 +265,20 @@ func FuzzRead(f *testing.F) {
 			require.GreaterOrEqual(t, l.Relieved(l.Owner(orb.Point{}), random), 0)
 		}
 	})
+}
+
+func TestADraftSumsItsAsksInSteps(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	asks, want := make([]Ask, 5*asksPerStep), map[orb.Point]Ask{}
+	for i := range asks {
+		a := Ask{orb.Point{float64(random.IntN(20)), float64(random.IntN(20))}, random.IntN(9), float64(1 + random.IntN(3))}
+		asks[i], want[a.At] = a, Ask{a.At, max(a.Features, want[a.At].Features, 1), a.Times + want[a.At].Times}
+	}
+	d := NewDraft(Input{Policy: Zones, Clusters: clusters(random, 3), Asks: asks, Random: random})
+	for range 5 {
+		require.Empty(t, d.mixed)
+		require.True(t, d.Step())
+	}
+	assert.Equal(t, slices.SortedFunc(maps.Values(want), compareAsks), d.sums)
+	assert.Len(t, d.mixed, maxPoints)
 }
