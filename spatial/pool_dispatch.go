@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellcache/cellcache/internal/base/wire"
 	"github.com/cellcache/cellcache/psmw"
+	"github.com/cellcache/cellcache/pubsub"
 )
 
 var errDeclined = errors.New("the node declines the order")
@@ -103,7 +104,8 @@ func (d *dispatch) send(node psmw.ID, o order, then func(delivery, error)) {
 		case err == nil && len(body) > 0:
 			d.decodeDelivery(new(wire.NewReader(body)), len(o.cells), then)
 		default:
-			if err != nil || o.verb != verbTake { // a member that declines wants its stock taken
+			// A member that declines wants its stock taken, and a busy call may be due to the head itself.
+			if o.verb != verbTake || err != nil && !errors.Is(err, pubsub.ErrBusy) {
 				d.region.shun(node)
 			}
 			then(delivery{}, cmp.Or(err, errDeclined))

@@ -88,3 +88,21 @@ func TestASourceThatHangsIsNotTriedThroughOneHeadAfterTheOther(t *testing.T) {
 	assert.Len(t, got.Missing, 1)
 	assert.ErrorIs(t, got.Cause, pubsub.ErrProviderLost)
 }
+
+func TestAHeadWithTooManyCallsDoesNotGiveUpItsMembers(t *testing.T) {
+	m := newMesh(t, "cell:8", spatial.Config{Eviction: spatial.Eviction{Capacity: 12}})
+	m.offer(0, town(6, "atm"), inZones)
+	q := spatial.Query{Collection: "map", Box: cells(0, 0, 5, 5)}
+	m.ask(1, q)
+	const burst = 7 * 30
+	answered := 0
+	for i := range burst {
+		m.Stack(1+i%7).Spatial.Query(q, func(r spatial.Result, err error) {
+			assert.NoError(t, err)
+			assert.Len(t, r.Features, 36)
+			answered++
+		})
+	}
+	require.True(t, m.RunUntil(time.Minute, func() bool { return answered == burst }))
+	assert.Greater(t, m.ask(0, q).Cached, 2*12, "which takes more than two members")
+}
