@@ -22,8 +22,9 @@ type confirmer struct {
 }
 
 type confirmation struct {
-	id   keyID
-	done func(error)
+	id      keyID
+	version Version // that the store had when the caller began to wait
+	done    func(error)
 }
 
 func newConfirmer(e *env) *confirmer {
@@ -37,7 +38,10 @@ func (c *confirmer) confirm(id keyID, done func(error)) (cancel func()) {
 		done(fmt.Errorf("%w: %d writes wait for confirmation", ErrOverloaded, maxConfirms))
 		return func() {}
 	}
-	w := &confirmation{id, done}
+	w := &confirmation{id: id, done: done}
+	if e := c.store.get(id); e != nil {
+		w.version = e.version
+	}
 	c.waiting = append(c.waiting, w)
 	if len(c.offered) == 0 {
 		c.restart(2 * c.cell.Slot()) // behind the write itself
@@ -117,7 +121,11 @@ func (c *confirmer) member(residue uint8) (route, residues) {
 	return within(home.Head).towards(id), home.plan.Set(int(home.plan.Table[residue]))
 }
 
-func (c *confirmer) evicted(w *confirmation) bool { return c.store.get(w.id) == nil }
+// evicted reports whether the line is gone. An older version may have taken its place.
+func (c *confirmer) evicted(w *confirmation) bool {
+	e := c.store.get(w.id)
+	return e == nil || w.version.After(e.version)
+}
 
 // reportEvicted tells the callers who wait for a line that is gone.
 func (c *confirmer) reportEvicted() {

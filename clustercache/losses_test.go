@@ -170,3 +170,21 @@ func TestAnExpiredLineIsNotSentAgainToAnOwnerThatHasIt(t *testing.T) {
 	require.ErrorIs(t, result, ErrOverloaded)
 	assert.Equal(t, "1:offer", m.transcript(kindLines, kindOffer))
 }
+
+func TestAnEvictedWriteIsNotConfirmedByAnOlderVersionInItsPlace(t *testing.T) {
+	m := cell(t, 2)
+	writer := m.nodes[0]
+	writer.set("k", "old")
+	m.run(time.Second)
+	old, _ := writer.Peek("k")
+	var result error
+	m.apart([]int{0}, func() {
+		writer.set("k", "new")
+		writer.Confirm("k", func(err error) { result = err })
+		writer.env.store.remove(writer.env.store.get(idOf("k")))
+		writer.slip("k", "old", old.Version)
+		m.run(10 * time.Second)
+	})
+	m.run(10 * time.Second)
+	require.ErrorIs(t, result, ErrOverloaded)
+}
