@@ -15,7 +15,7 @@ import (
 // node take turns at the bulk class.
 type courier struct {
 	*env
-	atlas *atlas
+	atlas   *atlas
 	elders  *elders
 	porter  *porter
 	arrived func(*letter)

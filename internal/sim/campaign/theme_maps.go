@@ -80,7 +80,7 @@ type survey struct {
 	lastQuery spatial.Query
 }
 
-func (m *survey) booted(r *run, n *node) {
+func (m *survey) booted(_ *run, n *node) {
 	if slices.Contains(m.providers, n.station) {
 		must(n.Spatial.Offer(m.collection, func(work func(context.Context) []byte, done func([]byte)) {
 			gea.After(n.loop, m.delay, func() { done(work(context.Background())) })
