@@ -134,6 +134,7 @@ const (
 	goneFor        = 30 * time.Second // by when a member has noticed that its head is out of reach
 
 	shortestWait   = 250 * time.Millisecond // for an answer: one hop's longest pause between repeats
+	replySoon      = 2 * shortestWait / 5   // in which most direct calls are answered, and then need no receipt
 	hopsPerCluster = 12                     // three from head to head, there and back, and each tried twice
 
 	minTurns   = 2  // calls on the way to one provider, so that a request and a reply overlap

@@ -48,6 +48,7 @@ type job struct {
 	id       callID
 	back     address // the way that the asker's last letter came
 	service  name
+	direct   bool
 	cluster  psmw.ID  // the asker's
 	request  incoming // nil once there is a reply
 	reply    outgoing
@@ -122,7 +123,7 @@ func (p *provider) admit(l *letter) *job {
 	case p.ended.Len()+len(p.jobs) >= maxEnded, len(p.jobs) >= maxCalls, p.bytes+l.chunk.size > maxCallBytes, !p.hasRoom(l.chunk.size):
 		answer = p.turnAway(id, verbBusy)
 	default:
-		j := &job{env: p.env, id: id, service: l.service, deadline: never}
+		j := &job{env: p.env, id: id, service: l.service, direct: l.boot == anyRun, deadline: never}
 		j.request = p.depot.receive(l.chunk, chunkSize, func() { p.run(j) })
 		j.expiry = p.loop.NewTimer(func() { p.expire(j) })
 		p.jobs[id] = j
@@ -170,8 +171,15 @@ func (p *provider) run(j *job) {
 	}
 	j.run = &execution{id: j.id}
 	p.execute(j.run, j.service, Request{From: j.id.asker, Cluster: j.cluster, Body: j.request.bytes()}, j.deadline, func(body []byte) { p.answer(j, body) })
-	if j.reply == nil && !j.over {
-		p.confirm(j, false)
+	confirm := func() {
+		if j.reply == nil && !j.over {
+			p.confirm(j, false)
+		}
+	}
+	if j.direct && j.reply == nil {
+		gea.After(p.loop, replySoon, confirm)
+	} else {
+		confirm()
 	}
 }
 
