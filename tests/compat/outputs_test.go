@@ -64,11 +64,11 @@ func TestTheFieldGuardCatchesBreaks(t *testing.T) {
 }
 
 // lostFields covers the fields that no test can provoke. Those of package report
-// are only for its own page.
+// are only for its own page. The reader of topologies gets the fields of a link by name.
 func lostFields(t *testing.T, release build) []string {
 	fields := func(b build) facts {
 		f := facts{}
-		for _, name := range b.inSource(t, `json:"(\w+)`, "report") {
+		for _, name := range b.inSource(t, `(?:json:|l\.get\()"(\w+)`, "report") {
 			f.add("the source", "has the field %s", name)
 		}
 		return f
