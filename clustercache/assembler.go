@@ -299,9 +299,6 @@ func (a *assembler) complete(job *assembly, value []byte) {
 	if a.intake.take(l, job.src, job.from) && job.src == fromWriter && l.size > maxPushed {
 		a.intake.repaired(l.Version) // beyond a node without room, or of the first release, only repair brings it
 	}
-	if job.stores && !a.held.kept().Has(job.residue) && a.store.get(job.id) == nil { // the room for it has cost the node its residue
-		a.held.missed(job.residue, l.Version, costOf(l.Key, l.Meta, l.size))
-	}
 	a.tell(job, l.Line, nil)
 }
 

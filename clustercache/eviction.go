@@ -25,7 +25,7 @@ type pressure interface {
 	// shed makes further residues spare, and reports false if there are none to give.
 	shed() bool
 	// missed is told of each replicated line that is evicted.
-	missed(residue uint8, v Version, cost int64)
+	missed(residue uint8, v Version)
 }
 
 func (s *store) mark(l level) int64 { return s.limit * int64(l) / 16 }
@@ -89,7 +89,7 @@ func (s *store) evict(now time.Duration) bool {
 		s.evictions++
 	}
 	if e.replicated() {
-		s.pressure.missed(e.residue, e.version, e.cost())
+		s.pressure.missed(e.residue, e.version)
 	}
 	return true
 }

@@ -3,7 +3,6 @@ package clustercache
 import (
 	"time"
 
-	"github.com/cellcache/cellcache/consistenthash"
 	"github.com/cellcache/cellcache/gea"
 )
 
@@ -45,7 +44,6 @@ func (g *sizeGuard) step() {
 // resize sets the limit. A store above it begins to shrink at once, protected lines last.
 func (g *sizeGuard) resize(limit int64) {
 	g.store.limit, g.store.misfiled = limit, everything()
-	g.held.forgetEvicted(consistenthash.Everything()) // a line that never fitted has counted each time that it came
 	g.held.retryNow()
 	g.step()
 }

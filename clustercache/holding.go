@@ -47,10 +47,6 @@ type holding struct {
 	floor int64
 	// retry spaces out the attempts to hold a sector again that did not fit.
 	retry [sectors]struct{ pause, at time.Duration }
-	// evicted is what each residue has lost since it was last whole, in bytes. That counts
-	// until the sector's next attempt is due, for those lines may have ended by then.
-	evicted      [consistenthash.Residues]int64
-	evictedUntil [sectors]time.Duration
 }
 
 // newHolding starts as a node without a cluster does: it owns everything, and has nothing.
@@ -163,7 +159,7 @@ func (h *holding) spareTheRest() {
 
 func (h *holding) extend() {
 	mean := h.typicalSize()
-	estimate := func(set residues) int64 { return max(h.knownSize(set), mean*int64(set.Len())) }
+	estimate := func(set residues) int64 { return max(h.store.bytesOf(set), mean*int64(set.Len())) }
 	due := func(s sector) bool { return h.loop.Now() >= h.retry[s].at }
 
 	used := h.store.bytesOf(h.owned.Intersect(h.sure))
@@ -191,17 +187,6 @@ func (h *holding) extend() {
 			h.giveUp(rest, causeEstimate)
 		}
 	}
-}
-
-// knownSize is what set would take with the lines that were evicted from it.
-func (h *holding) knownSize(set residues) int64 {
-	bytes := h.store.bytesOf(set)
-	for r := range set.All() {
-		if h.loop.Now() < h.evictedUntil[sectorOf(r)] {
-			bytes += h.evicted[r]
-		}
-	}
-	return bytes
 }
 
 // typicalSize is the mean size of the residues that are in sync. It leaves out
@@ -249,15 +234,14 @@ func (h *holding) shed() bool {
 	return true
 }
 
-// missed notes that the store has evicted a line of some cost, or had no room for it.
-func (h *holding) missed(r uint8, v Version, cost int64) {
+// missed notes that the store has evicted a line, or had no room for it.
+func (h *holding) missed(r uint8, v Version) {
 	if h.owned.Has(r) {
 		h.floor = max(h.floor, v.Time)
 		h.giveUp(residues{}.With(r), causeFull)
 	} else if h.whole.Has(r) {
 		h.giveUp(sectorOf(r).of(h.whole.Minus(h.owned)), causeFull)
 	}
-	h.evicted[r] += cost
 }
 
 // giveUp stops holding residues of one sector whole.
@@ -265,27 +249,16 @@ func (h *holding) giveUp(set residues, cause holdCause) {
 	if set = set.Intersect(h.whole); set.Empty() {
 		return
 	}
-	s := sectorOf(first(set))
-	if h.loop.Now() >= h.evictedUntil[s] {
-		h.forgetEvicted(s.residues())
-	}
-	if retry, now := &h.retry[s], h.loop.Now(); now >= retry.at {
+	if retry, now := &h.retry[sectorOf(first(set))], h.loop.Now(); now >= retry.at {
 		if now > retry.at+maxHoldPause {
 			retry.pause = 0
 		}
 		retry.pause = backoff.Next(retry.pause, holdPause, maxHoldPause)
 		retry.at = now + retry.pause
-		h.evictedUntil[s] = max(h.evictedUntil[s], retry.at)
 	}
 	h.release(set)
 	event.Emit(h.log, holdingShrunk{set, h.owned.Intersect(set), cause})
 	h.spareTheRest()
-}
-
-func (h *holding) forgetEvicted(set residues) {
-	for r := range set.All() {
-		h.evicted[r] = 0
-	}
 }
 
 func (h *holding) release(set residues) {
@@ -296,7 +269,6 @@ func (h *holding) fill(set residues) {
 	if set.Empty() {
 		return
 	}
-	h.forgetEvicted(set)
 	if h.whole = h.whole.Union(set); h.elastic {
 		leftovers := set.Minus(h.duty()) // an owner has taken every write, even without the room
 		h.stale = h.stale.Union(leftovers)

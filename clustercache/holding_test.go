@@ -205,20 +205,3 @@ func TestANodeThatMovesGetsTheLinesOfItsNewClustersScope(t *testing.T) {
 	m.nodes[3].requireReads(map[string]string{"near": "v"})
 	assert.Equal(t, fetched+1, moved(m.nodes[3].Stats()))
 }
-
-func TestAChangeOfPlanDoesNotMakeASmallStoreFetchWhatItHasEvicted(t *testing.T) {
-	m := cell(t, 4)
-	small := m.nodes[1]
-	small.SetMaxMemory(MinMemory)
-	tag := m.keyFor(1, false)
-	for k := range 3 { // all in one residue, so the others say nothing of its size
-		m.nodes[0].set(fmt.Sprintf("{%s}%d", tag, k), noise(MinMemory/3))
-		m.run(100 * time.Millisecond)
-	}
-	m.run(2 * time.Second)
-	evictions := small.Stats().Evictions
-	require.Positive(t, evictions)
-	small.env.held.retryNow() // as a new plan does
-	m.run(holdPause - 4*time.Second)
-	assert.Equal(t, evictions, small.Stats().Evictions)
-}

@@ -164,7 +164,7 @@ func (in *intake) hasRoom(l *wireLine, old *entry) bool {
 	}
 	if !isSolo(l.Key) {
 		in.store.history.refused(idOf(l.Key), l.Version, cost)
-		in.held.missed(consistenthash.Residue(l.Key), l.Version, cost)
+		in.held.missed(consistenthash.Residue(l.Key), l.Version)
 	}
 	return false
 }

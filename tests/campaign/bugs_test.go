@@ -45,7 +45,7 @@ var bugs = []bug{
 	},
 	{
 		"a residue that has evicted stays in sync", "clustercache/eviction.go",
-		"s.pressure.missed(e.residue, e.version, e.cost())", "if !BUG { s.pressure.missed(e.residue, e.version, e.cost()) }", campaign.Quiet + "|" + campaign.Convergence, "",
+		"s.pressure.missed(e.residue, e.version)", "if !BUG { s.pressure.missed(e.residue, e.version) }", campaign.Quiet + "|" + campaign.Convergence, "",
 	},
 	{
 		"a seal forgets which frames it has passed", "radio/seal.go",
@@ -73,7 +73,7 @@ var bugs = []bug{
 	},
 	{
 		"a provider turns distant callers away", "pubsub/provider.go",
-		"case !p.isMeant(l):", "case !p.isMeant(l), BUG && len(l.path) > 1:", campaign.Service, "calls",
+		"case l.boot != p.boot && l.boot != anyRun:", "case l.boot != p.boot && l.boot != anyRun, BUG && len(l.path) > 1:", campaign.Service, "calls",
 	},
 	{
 		"a subscriber forgets which messages it has had", "pubsub/inbox.go",
