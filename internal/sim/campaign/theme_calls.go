@@ -89,6 +89,7 @@ type call struct {
 	at     time.Duration
 	caller *node
 	ranAt  []int // stations
+	ranBy  []*node
 	over   bool
 	err    error
 }
@@ -144,13 +145,15 @@ func (x *exchange) executed(r *run, n *node, service string, body []byte) *call 
 	}
 	c := x.calls[number]
 	r.tell(c.String(), "%v executes it", n)
-	if slices.Contains(c.ranAt, n.station) {
+	// A machine that returns under another id is another provider, for all that a caller can know.
+	same := func(o *node) bool { return o == n || o.station == n.station && o.Cell.ID() == n.Cell.ID() }
+	if slices.ContainsFunc(c.ranBy, same) {
 		r.fail(AtMostOnce, c.String(), "%v executes %v a second time", n, c)
 	}
 	if c.denied() {
 		r.fail(CallResult, c.String(), "%v executes %v, whose caller was told: %v", n, c, c.err)
 	}
-	c.ranAt = append(c.ranAt, n.station)
+	c.ranAt, c.ranBy = append(c.ranAt, n.station), append(c.ranBy, n)
 	return c
 }
 
