@@ -73,7 +73,7 @@ var bugs = []bug{
 	},
 	{
 		"a provider turns distant callers away", "pubsub/provider.go",
-		"case l.boot != p.boot && l.boot != anyRun:", "case l.boot != p.boot && l.boot != anyRun, BUG && len(l.path) > 1:", campaign.Service, "calls",
+		"case !p.isMeant(l):", "case !p.isMeant(l), BUG && len(l.path) > 1:", campaign.Service, "calls",
 	},
 	{
 		"a subscriber forgets which messages it has had", "pubsub/inbox.go",
