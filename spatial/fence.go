@@ -12,36 +12,13 @@ import (
 const pathEdges = 32
 
 // pathsOf cuts the edges of g into short lines. A point is an edge of no length.
-func pathsOf(g orb.Geometry) []orb.LineString { return appendPaths(nil, g) }
-
-func appendPaths(paths []orb.LineString, g orb.Geometry) []orb.LineString {
-	switch g := g.(type) {
-	case orb.Point:
-		return append(paths, orb.LineString{g, g})
-	case orb.LineString:
-		for ; len(g) > 1; g = g[min(pathEdges, len(g)):] {
-			paths = append(paths, g[:min(pathEdges+1, len(g))])
+func pathsOf(g orb.Geometry) (paths []orb.LineString) {
+	anyLine(g, func(line orb.LineString) bool {
+		for ; len(line) > 1; line = line[min(pathEdges, len(line)):] {
+			paths = append(paths, line[:min(pathEdges+1, len(line))])
 		}
-	case orb.Ring:
-		return appendPaths(paths, orb.LineString(g))
-	case orb.MultiPoint:
-		return appendPathsOf(paths, g)
-	case orb.MultiLineString:
-		return appendPathsOf(paths, g)
-	case orb.Polygon:
-		return appendPathsOf(paths, g)
-	case orb.MultiPolygon:
-		return appendPathsOf(paths, g)
-	case orb.Collection:
-		return appendPathsOf(paths, g)
-	}
-	return paths
-}
-
-func appendPathsOf[Part orb.Geometry](paths []orb.LineString, parts []Part) []orb.LineString {
-	for _, part := range parts {
-		paths = appendPaths(paths, part)
-	}
+		return false
+	})
 	return paths
 }
 

@@ -80,33 +80,44 @@ func checkGeometry(g orb.Geometry, depth int) error {
 
 // anyEdge reports whether test holds for an edge of g. A point is an edge of no length.
 func anyEdge(g orb.Geometry, test func(a, b orb.Point) bool) bool {
-	switch g := g.(type) {
-	case orb.Point:
-		return test(g, g)
-	case orb.LineString:
-		for i := 1; i < len(g); i++ {
-			if test(g[i-1], g[i]) {
+	if p, ok := g.(orb.Point); ok { // most features, for which a line would be allocated
+		return test(p, p)
+	}
+	return anyLine(g, func(line orb.LineString) bool {
+		for i := 1; i < len(line); i++ {
+			if test(line[i-1], line[i]) {
 				return true
 			}
 		}
+		return false
+	})
+}
+
+// anyLine reports whether test holds for a line or ring of g. A point is a line of no length.
+func anyLine(g orb.Geometry, test func(orb.LineString) bool) bool {
+	switch g := g.(type) {
+	case orb.Point:
+		return test(orb.LineString{g, g})
+	case orb.LineString:
+		return test(g)
 	case orb.Ring:
-		return anyEdge(orb.LineString(g), test)
+		return test(orb.LineString(g))
 	case orb.MultiPoint:
-		return anyEdgeOf(g, test)
+		return anyLineOf(g, test)
 	case orb.MultiLineString:
-		return anyEdgeOf(g, test)
+		return anyLineOf(g, test)
 	case orb.Polygon:
-		return anyEdgeOf(g, test)
+		return anyLineOf(g, test)
 	case orb.MultiPolygon:
-		return anyEdgeOf(g, test)
+		return anyLineOf(g, test)
 	case orb.Collection:
-		return anyEdgeOf(g, test)
+		return anyLineOf(g, test)
 	}
 	return false
 }
 
-func anyEdgeOf[Part orb.Geometry](parts []Part, test func(a, b orb.Point) bool) bool {
-	return slices.ContainsFunc(parts, func(part Part) bool { return anyEdge(part, test) })
+func anyLineOf[Part orb.Geometry](parts []Part, test func(orb.LineString) bool) bool {
+	return slices.ContainsFunc(parts, func(part Part) bool { return anyLine(part, test) })
 }
 
 // encloses reports whether p is inside an area of g. On an edge it may say either.
