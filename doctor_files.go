@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cellcache/cellcache/internal/base/units"
+	"github.com/cellcache/cellcache/internal/node/state"
 	"github.com/cellcache/cellcache/radio"
 )
 
@@ -82,7 +83,7 @@ func (s setup) checkState() Finding {
 	} else if err != nil {
 		return fault(aboutState, fmt.Sprintf("%s cannot be written (%v): %s", dir, err, remedy))
 	}
-	file := filepath.Join(s.stateDir, "state.db")
+	file := filepath.Join(s.stateDir, state.FileName)
 	if err := unix.Access(file, unix.R_OK|unix.W_OK); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return fault(aboutState, fmt.Sprintf("%s cannot be written (%v): %s", file, err, user))
 	}

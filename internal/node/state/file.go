@@ -20,7 +20,9 @@ import (
 )
 
 const (
-	fileName      = "state.db"
+	// FileName is that of the state file in its directory.
+	FileName = "state.db"
+
 	damagedSuffix = ".damaged"
 	newSuffix     = ".new"
 )
@@ -67,7 +69,7 @@ func Open(dir string, log *slog.Logger) (*File, error) {
 }
 
 func newFile(dir string, log *slog.Logger) *File {
-	return &File{path: filepath.Join(dir, fileName), log: log, health: health{log: log}}
+	return &File{path: filepath.Join(dir, FileName), log: log, health: health{log: log}}
 }
 
 // attach opens the file for writing. If that fails, the directory may stay locked.

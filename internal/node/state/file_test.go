@@ -52,7 +52,7 @@ func sample(t *testing.T) ([]byte, map[string]string) {
 	require.NoError(t, f.Update(func(*Tx) error { return nil })) // both headers now give the same entries
 	var used int64
 	require.NoError(t, f.View(func(tx *Tx) error { used = tx.bolt.Size(); return nil }))
-	return readFile(t, dir, fileName)[:used], entries(t, f)
+	return readFile(t, dir, FileName)[:used], entries(t, f)
 }
 
 func TestTablesSurviveReopening(t *testing.T) {
@@ -66,7 +66,7 @@ func TestTablesSurviveReopening(t *testing.T) {
 		require.Equal(t, model, got)
 		require.NoError(t, f.Close())
 	}
-	info, err := os.Stat(filepath.Join(dir, fileName))
+	info, err := os.Stat(filepath.Join(dir, FileName))
 	require.NoError(t, err)
 	require.Equal(t, os.FileMode(0o600), info.Mode())
 }
@@ -103,10 +103,10 @@ func TestALaterFormatIsRefusedAndLeftAlone(t *testing.T) {
 		return (&Tx{bolt: btx}).setNumber(versionKey, formatVersion+1)
 	}))
 	require.NoError(t, f.Close())
-	before := readFile(t, dir, fileName)
+	before := readFile(t, dir, FileName)
 	_, err := Open(dir, quiet)
 	require.ErrorIs(t, err, ErrLaterFormat)
-	require.Equal(t, before, readFile(t, dir, fileName))
+	require.Equal(t, before, readFile(t, dir, FileName))
 }
 
 func TestADamagedFileIsSetAside(t *testing.T) {
@@ -122,8 +122,8 @@ func TestADamagedFileIsSetAside(t *testing.T) {
 			dir := t.TempDir()
 			writeState(t, dir, raw)
 			n := start(t, dir, readMachine)
-			require.Contains(t, n.log.String(), fileName+damagedSuffix)
-			require.True(t, bytes.Equal(raw, readFile(t, dir, fileName+damagedSuffix)))
+			require.Contains(t, n.log.String(), FileName+damagedSuffix)
+			require.True(t, bytes.Equal(raw, readFile(t, dir, FileName+damagedSuffix)))
 			require.NoError(t, n.write(line("k", "v", sweepInterval)))
 		})
 	}
@@ -149,7 +149,7 @@ func TestAFlippedBitIsNoticedOrHarmless(t *testing.T) {
 		at, bit := rng.IntN(len(raw)/pageSize)*pageSize+rng.IntN(16<<rng.IntN(9)), rng.IntN(8)
 		raw[at] ^= 1 << bit
 		writeState(t, dir, raw)
-		f := &File{path: filepath.Join(dir, fileName), log: quiet}
+		f := &File{path: filepath.Join(dir, FileName), log: quiet}
 		if err := f.verify(); err != nil { // unguarded: bbolt must not even panic
 			require.ErrorIs(t, err, errDamaged, "byte %d, bit %d", at, bit)
 			noticed++
@@ -171,7 +171,7 @@ func TestAFileCutShortWhileOpenGivesErrors(t *testing.T) {
 	dir := t.TempDir()
 	n := start(t, dir, readMachine)
 	require.NoError(t, n.write(line("k", "v", sweepInterval)))
-	require.NoError(t, os.Truncate(filepath.Join(dir, fileName), 0))
+	require.NoError(t, os.Truncate(filepath.Join(dir, FileName), 0))
 	for range 2 {
 		require.ErrorIs(t, n.write(line("k", "w", sweepInterval)), errDamaged)
 	}

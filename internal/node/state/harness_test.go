@@ -179,5 +179,5 @@ func readFile(t *testing.T, dir, name string) []byte {
 }
 
 func writeState(t *testing.T, dir string, raw []byte) {
-	require.NoError(t, os.WriteFile(filepath.Join(dir, fileName), raw, 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, FileName), raw, 0o600))
 }

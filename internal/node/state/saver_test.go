@@ -79,10 +79,10 @@ func TestASweepWritesOnlyWhatChanged(t *testing.T) {
 		n.shutDown()
 		pass(time.Minute)
 		n = restart()
-		before := readFile(t, n.dir, fileName)
+		before := readFile(t, n.dir, FileName)
 		n.hear(line("7", "changed", time.Hour))
 		pass(sweepInterval)
-		after, changed := readFile(t, n.dir, fileName), 0
+		after, changed := readFile(t, n.dir, FileName), 0
 		for at := 0; at < len(before); at += pageSize {
 			if string(before[at:at+pageSize]) != string(after[at:at+pageSize]) {
 				changed++

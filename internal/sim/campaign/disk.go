@@ -60,7 +60,7 @@ func scratchDir() string {
 	return must(os.MkdirTemp("", "cellsim"))
 }
 
-func (d *disk) path() string { return filepath.Join(d.dir, "state.db") }
+func (d *disk) path() string { return filepath.Join(d.dir, state.FileName) }
 
 // open reads the file, which no power cut may have damaged.
 func (d *disk) open(r *run, n *node, p *parts) {
