@@ -5,7 +5,18 @@ addEventListener("error", (e) => seen.errors.push(e.message));
 addEventListener("unhandledrejection", (e) => seen.errors.push(String(e.reason)));
 addEventListener("securitypolicyviolation", (e) => seen.errors.push("tried to load " + e.blockedURI));
 
+// The picture takes its last size when the browser first lays the page out for display.
+// That may come before or after the load event, so the driver has it happen itself.
+const onResize = [];
+ResizeObserver = class extends ResizeObserver {
+  constructor(callback) {
+    super(callback);
+    onResize.push(callback);
+  }
+};
+
 async function drive() {
+  for (const callback of onResize) callback();
   const $ = (selector) => document.querySelector(selector);
   const all = (selector) => [...document.querySelectorAll(selector)];
   const wait = (ms) => new Promise((done) => setTimeout(done, ms));
