@@ -81,10 +81,7 @@ func (a *auditor) review() {
 func (a *auditor) begin(f *follower) {
 	a.listing, f.auditing, f.owed, f.hurried = true, true, false, false
 	f.audits++
-	sure := a.held.sure
 	a.lister.list(f.prefix, func(entries []Entry, err error) {
-		// Others have answered for what this node was not sure of, and may lack lines that only it holds.
-		f.owed = f.owed || sure != a.held.sure
 		a.listing = false
 		a.timer.Reset(0)
 		job := &audit{follower: f, entries: entries, complete: err == nil}

@@ -161,3 +161,8 @@ func (c *call) request(r route, class psmw.Class, m message) {
 		}
 	})
 }
+
+// serves reports whether the node may answer with an entry without asking.
+func (e *env) serves(en *entry) bool {
+	return en.scope == Local || en.unheard || e.held.current(en.residue) || isSolo(en.key)
+}

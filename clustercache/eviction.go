@@ -13,6 +13,8 @@ const (
 	roomToGrow level = 14
 	// evictionNear leaves hits the time to put the lines in order.
 	evictionNear level = 12
+	// maxDip lets a store that has emptied try again at once.
+	maxDip level = 8
 	// markerShare is what markers may keep of a full store. It is the gap between
 	// roomToGrow and evictionAt, so those of other residues cost it no sector.
 	markerShare level = 1
@@ -33,6 +35,20 @@ func (s *store) mark(l level) int64 { return s.limit * int64(l) / 16 }
 // room is how many bytes of replicated lines bring the store to a level.
 func (s *store) room(l level) int64 {
 	return s.mark(l) - (s.bytes - s.ghostBytes - s.transferBytes - s.sharedBytes)
+}
+
+// A dip is how far below evictionAt the eviction of lines that were wanted has left
+// a store. With large lines that is past roomToGrow, and yet it is no room to fill.
+type dip struct {
+	bytes int64
+	until time.Duration
+}
+
+func (d dip) at(now time.Duration) int64 {
+	if now >= d.until {
+		return 0
+	}
+	return d.bytes
 }
 
 // reserve makes room for a transfer, and returns how many bytes to release after it. That
@@ -84,9 +100,13 @@ func (s *store) evict(now time.Duration) bool {
 	if e == nil {
 		return false
 	}
+	wanted := e.replicated() && e.state == live && !s.isSpare(e)
 	s.history.evicted(e)
 	if s.remove(e); e.state != ghost {
 		s.evictions++
+	}
+	if depth := min(s.mark(evictionAt)-s.bytes, s.mark(maxDip)); wanted && depth >= s.dip.at(now) {
+		s.dip = dip{depth, now + maxHoldPause}
 	}
 	if e.replicated() {
 		s.pressure.missed(e.residue, e.version)

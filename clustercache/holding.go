@@ -167,7 +167,7 @@ func (h *holding) extend() {
 		used += estimate(s.of(h.owned.Minus(h.sure)))
 	}
 	for s := range sector(sectors) {
-		if due(s) && used <= h.store.room(roomToGrow) {
+		if due(s) && used+h.store.dip.at(h.loop.Now()) <= h.store.room(roomToGrow) {
 			h.fill(s.of(h.partial()))
 		}
 	}

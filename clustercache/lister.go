@@ -26,7 +26,7 @@ type listing struct {
 	cursor   cursor        // of the bucket that is being listed
 	turn     int           // among the bucket's owners
 	since    time.Duration // the last progress
-	locals   cursor        // where this node's local lines are still to be looked for
+	own      cursor        // where this node may have lines that the pages lack
 	pages    pages         // with the time of expiry as TTL
 	merged   []Entry
 	unlisted int // residues for which nobody answered
@@ -38,9 +38,12 @@ func (l *lister) list(prefix string, done func([]Entry, error)) {
 		done(nil, fmt.Errorf("%w: %d listings are running", ErrOverloaded, maxListings))
 		return
 	}
-	job := &listing{prefix: prefix, done: done, rest: consistenthash.Everything(), locals: everything(), since: l.now()}
+	job := &listing{prefix: prefix, done: done, rest: consistenthash.Everything(), since: l.now()}
 	if hasTag(prefix) {
 		job.rest = residues{}.With(consistenthash.Residue(prefix))
+	}
+	if l.store.locals > 0 {
+		job.own.residues = job.rest
 	}
 	job.call = newCall(l.env, func() { l.step(job) })
 	job.call.next()
@@ -138,11 +141,12 @@ func (l *lister) hides(listed Entry) bool {
 	return e != nil && (e.scope == Local || e.version.After(listed.Version) && !e.liveAt(l.now()))
 }
 
-// addLocals takes one step through the store.
-func (l *lister) addLocals(job *listing) {
+// addOwn takes one step through the store, for the lines that a read here would give. Local
+// ones are in no page, and the node that sent a page may have evicted or never had others.
+func (l *lister) addOwn(job *listing) {
 	var found []Entry
-	l.store.visit(&job.locals, func(e *entry) {
-		if e.scope == Local && e.liveAt(l.now()) && matches(e.key, job.prefix) {
+	l.store.visit(&job.own, func(e *entry) {
+		if l.serves(e) && e.liveAt(l.now()) && matches(e.key, job.prefix) && l.store.find(e.key, l.now()) == e {
 			found = append(found, Entry{e.key, len(e.value), e.version, e.expires})
 		}
 	})
@@ -151,18 +155,21 @@ func (l *lister) addLocals(job *listing) {
 
 // merge takes one step, and reports whether the listing is whole.
 func (l *lister) merge(job *listing) bool {
-	if !job.locals.done() && l.store.locals > 0 {
-		l.addLocals(job)
+	if !job.own.done() {
+		l.addOwn(job)
 		return false
 	}
-	job.locals = cursor{}
 	if job.merged == nil {
 		job.merged = slices.Grow(job.merged, job.pages.entries())
 	}
 	for steps := 0; steps < stepLines && len(job.pages) > 0; steps++ {
-		if e := job.pages.next(); e.TTL > l.now() {
-			e.TTL -= l.now()
+		e, last := job.pages.next(), len(job.merged)-1
+		switch e.TTL -= l.now(); {
+		case e.TTL <= 0:
+		case last < 0 || job.merged[last].Key != e.Key:
 			job.merged = append(job.merged, e)
+		case e.Version.After(job.merged[last].Version):
+			job.merged[last] = e
 		}
 	}
 	return len(job.pages) == 0
@@ -230,6 +237,7 @@ func (l *lister) heardPage(msg psmw.Message, m *page) {
 	i := slices.IndexFunc(l.running, func(job *listing) bool { return job.call.number == m.number })
 	if msg.To == l.self && i >= 0 {
 		job := l.running[i]
+		job.own.residues = job.own.residues.Union(job.cursor.residues)
 		l.take(job, m, msg.Age)
 		l.step(job)
 	}

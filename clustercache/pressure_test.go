@@ -3,6 +3,7 @@ package clustercache
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -220,4 +221,35 @@ func TestALargeStoreShrinksInShortSteps(t *testing.T) {
 	assert.False(t, s.misfiled.done(), "one callback has walked the whole store")
 	m.world.Run(time.Second)
 	require.NoError(t, n.CheckBounds())
+}
+
+func TestTheGapThatALargeLineLeavesIsNoRoomToFetchItAgain(t *testing.T) {
+	m := newMesh(t, 1)
+	m.memory = 32 << 10
+	m.cluster(0, 1)
+	m.nodes[0].SetMaxMemory(DefaultMemory)
+	for k := range 40 {
+		m.nodes[0].setWith(fmt.Sprint("large-", k), strings.Repeat("v", 8000), lasting)
+		m.run(time.Second)
+	}
+	m.run(15 * time.Second)
+	small := m.nodes[1]
+	require.Less(t, small.Stats().Bytes, small.env.store.mark(roomToGrow))
+	before := small.Stats().Evictions
+	m.run(5 * time.Minute)
+	assert.Equal(t, before, small.Stats().Evictions)
+}
+
+func TestAListingHasWhatOnlyItsOwnNodeHolds(t *testing.T) {
+	m := cell(t, 9)
+	m.fill(0, 2000)
+	n := m.sharded().nodes[4]
+	m.lose = func(_ int, s sent) bool { _, is := s.message.(*write); return is }
+	n.set("key-0", "written again")
+	for k := range 20 {
+		n.set(fmt.Sprint("key-new-", k), "v")
+	}
+	keys, err := n.keys("key-")
+	require.NoError(t, err)
+	assert.Equal(t, 2020, len(keys))
 }

@@ -54,7 +54,7 @@ type pendingQuery struct {
 // hit returns the live entry if this node may answer for it alone, and else nil.
 func (q *querier) hit(key string, now time.Duration) *entry {
 	e := q.store.find(key, now)
-	if e == nil || !e.liveAt(now) || !q.decides(e) {
+	if e == nil || !e.liveAt(now) || !q.serves(e) {
 		return nil
 	}
 	q.counters.LocalHits++
@@ -66,10 +66,6 @@ func (q *querier) hit(key string, now time.Duration) *entry {
 	}
 	q.store.touch(e, now)
 	return e
-}
-
-func (q *querier) decides(e *entry) bool {
-	return e.scope == Local || e.unheard || q.held.current(e.residue) || isSolo(e.key)
 }
 
 // knows reports whether a key that this node lacks is not there.
@@ -129,7 +125,7 @@ func (q *querier) ask(p *pendingQuery) {
 		p.full, p.doubtful = append(p.full, home.Head), true
 	}
 	switch {
-	case q.knows(p), e != nil && e.state != ghost && q.decides(e),
+	case q.knows(p), e != nil && e.state != ghost && q.serves(e),
 		p.doubtful && waited >= max(doubtFor, 40*q.hop(0)), waited >= queryTimeout && (e != nil || p.doubtful):
 		q.conclude(p)
 		return

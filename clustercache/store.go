@@ -13,6 +13,7 @@ type store struct {
 	lru       list // least recently used first; only live lines that are neither spare nor protected
 	ghosts    list
 	markers   list // oldest first
+	dip       dip
 	history   history
 	spares    list // oldest first
 	ownSpares list // the same, of this node's writes
