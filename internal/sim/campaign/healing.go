@@ -65,10 +65,14 @@ func (r *run) heal() {
 
 // storedAfterHealing demands that a version does not bounce, and makes it due.
 // Not so where stores were full: there a leftover copy may surface at any time,
-// too late to spread.
+// too late to spread. A writer repeats its write until a neighbour confirms it,
+// however often that takes, so those arrivals are no returns.
 func (r *run) storedAfterHealing(n *node, s stamp) {
 	if !r.fills {
 		keep(r.history.due, s)
+	}
+	if !s.writer.down && s.writer.unheard[s.key] && !s.taken {
+		return
 	}
 	if n.returns[s]++; n.returns[s] > maxReturns && (!r.readsAlways || !r.staysFull) {
 		r.fail(Quiet, s.key, "%v has stored %v of %q %d times since the healing", n, s, s.key, n.returns[s])

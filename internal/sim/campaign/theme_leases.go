@@ -12,7 +12,11 @@ import (
 // Renewal is the check of renewed lines.
 const Renewal Check = "renewal"
 
-const leasePrefix = "leased/"
+const (
+	leasePrefix = "leased/"
+	// longestLease is the most that a leased line lives without a renewal.
+	longestLease = time.Second + time.Minute
+)
 
 // leases are lines that their writers renew, while other nodes overwrite and delete them.
 var leases = theme{name: "leases", share: 0.25, draw: func(a *author) {
@@ -22,7 +26,7 @@ var leases = theme{name: "leases", share: 0.25, draw: func(a *author) {
 		key := fmt.Sprint(leasePrefix, i)
 		a.leaseKeys = append(a.leaseKeys, key)
 		for turn := range 1 + a.IntN(3) {
-			station, lifetime, renews := a.node(), time.Second+a.upTo(pick(a, 5*time.Second, time.Minute)), turn == 0 || a.chance(0.4)
+			station, lifetime, renews := a.node(), time.Second+a.upTo(pick(a, 5*time.Second, longestLease-time.Second)), turn == 0 || a.chance(0.4)
 			value := fmt.Sprintf("%s, write %d%*s", key, turn, a.IntN(300), "")
 			if !renews && a.chance(0.6) {
 				value = ""
@@ -30,12 +34,13 @@ var leases = theme{name: "leases", share: 0.25, draw: func(a *author) {
 			a.add(a.moment(), func(r *run) { t.write(r, r.awake(station), key, value, lifetime, renews) })
 		}
 	}
-	a.hook(hooks{finish: t.finish})
+	a.hook(hooks{stopping: func(r *run, _ *node, _ bool) { t.lastStop = r.now() }, finish: t.finish})
 }}
 
 // A tenancy is what is known of the leased lines of a run.
 type tenancy struct {
-	endedBy map[string][]*node // by value: the nodes that wrote over it while they held it
+	endedBy  map[string][]*node // by value: the nodes that wrote over it while they held it
+	lastStop time.Duration      // of any node, which another theme's last check may restart
 }
 
 // write deletes the key if value is empty.
@@ -60,7 +65,7 @@ func (t *tenancy) write(r *run, n *node, key, value string, lifetime time.Durati
 
 // finish demands that all read a line just if one node renews it, and that none is renewed past a later write.
 func (t *tenancy) finish(r *run) {
-	if r.staysFull {
+	if r.staysFull || !r.advance(t.lastStop+longestLease+shortfall) { // a line outlives its renewer
 		return
 	}
 	for _, key := range r.leaseKeys {
