@@ -79,7 +79,7 @@ func New(loop gea.Loop, cell *psmw.Node, cfg Config) *Cache {
 	c.packer, c.unpacker = newPacker(e), &unpacker{env: e, intake: c.intake}
 	c.puller = &puller{env: e, intake: c.intake, unpacker: c.unpacker}
 	c.responder = &responder{env: e, intake: c.intake, puller: c.puller}
-	c.querier = &querier{env: e, assembler: c.assembler, hits: c.hits, puller: c.puller, pending: map[keyID]*pendingQuery{}}
+	c.querier = &querier{env: e, assembler: c.assembler, followers: c.followers, hits: c.hits, puller: c.puller, pending: map[keyID]*pendingQuery{}}
 	c.answerer = &answerer{env: e, assembler: c.assembler, pending: map[answerKey]*pendingAnswer{}}
 	c.lister = &lister{env: e}
 	c.followers.querier, c.followers.auditor = c.querier, newAuditor(c.followers, c.lister)

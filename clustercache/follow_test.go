@@ -336,3 +336,21 @@ func TestAWatchThatWasToldOfAnOldVersionIsToldOfTheNewerOne(t *testing.T) {
 		})
 	}
 }
+
+func TestAMirrorIsToldOfALeftoverThatAReadOnItsNodeGives(t *testing.T) {
+	m := cell(t, 4)
+	n, key := m.nodes[1], m.keyFor(1, false)
+	n.set(key, "v")
+	m.run(time.Second)
+	for _, other := range m.sharded().up() {
+		if other != n {
+			other.env.store.remove(other.env.store.get(idOf(key))) // as if evicted
+		}
+	}
+	o := n.follow("", true)
+	m.run(5 * time.Second)
+	require.Equal(t, []string{"synced"}, o.news())
+	n.requireReads(map[string]string{key: "v"})
+	m.run(10 * time.Minute)
+	assert.Equal(t, []string{"put " + key + "=v"}, o.news())
+}

@@ -28,6 +28,7 @@ const maxAskings = 3
 type querier struct {
 	*env
 	assembler *assembler
+	followers *followers
 	hits      *hits
 	puller    *puller
 	pending   map[keyID]*pendingQuery
@@ -225,7 +226,9 @@ func (q *querier) conclude(p *pendingQuery) {
 	now := q.now()
 	best := p.best.aged(now - p.bestAt)
 	if e := q.store.find(p.key, now); e != nil && !best.Version.After(e.version) {
-		best = wireLine{Line: e.line(now)}
+		if best = (wireLine{Line: e.line(now), size: len(e.value), assembled: true}); e.liveAt(now) {
+			q.followers.take(best, fromAnswer) // it may be a leftover, which no listing shows
+		}
 	}
 	if best.large() {
 		q.assembler.begin(best, fromAnswer, p.bestFrom, false)
