@@ -166,7 +166,7 @@ func (c *Cache) heardNote(from psmw.ID, body []byte) {
 		return
 	}
 	c.restorer.met()
-	e.clock.observe(n.time)
+	e.clock.observe(n.time + e.cell.Waited().Microseconds())
 	if e.populated && !n.populated {
 		n.testimony = testimony{} // it counts as in sync only because it knows of nothing to fetch
 	}

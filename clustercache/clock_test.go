@@ -127,13 +127,15 @@ type queued struct {
 
 func (q queued) Waited() time.Duration { return q.wait }
 
-func TestTimeInTheSocketsQueueShortensALifetime(t *testing.T) {
+func TestTimeInTheSocketsQueueShortensALifetimeAndSetsNoClockBack(t *testing.T) {
 	m := newMesh(t, 1).cluster(0)
 	m.link(1, 0, 1)
-	loop := m.world.NewLoop(today)
+	loop := m.world.NewLoop(unsetDate)
 	cell := psmw.New(loop, queued{m.medium.Attach(1, loop), 800 * time.Millisecond}, psmw.Config{Params: psmw.Default()})
 	slow := New(loop, cell, Config{Params: Default()})
 	m.run(10 * time.Second)
+	ahead := time.Duration(slow.Clock()-m.nodes[0].Clock()) * time.Microsecond
+	assert.InDelta(t, 0.8, ahead.Seconds(), 0.05, "the frames have not really waited")
 	m.nodes[0].setWith("k", "v", PutOptions{TTL: 5 * time.Second})
 	m.run(time.Second)
 	r, _ := slow.Peek("k")

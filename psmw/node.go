@@ -9,6 +9,7 @@ package psmw
 import (
 	"cmp"
 	"log/slog"
+	"time"
 
 	"github.com/cellcache/cellcache/gea"
 	"github.com/cellcache/cellcache/internal/base/event"
@@ -131,6 +132,10 @@ func (n *Node) Handle(port Port, s Service) { n.services.add(frame.Port(port), s
 func (n *Node) SetAir(bitRate int, share float64) {
 	n.air = air.NewChannel(bitRate, share, n.params.Slot)
 }
+
+// Waited is for how long the note that a service is being told of has waited in this node,
+// as in a socket or for its seal's proof. The age of a message includes that time.
+func (n *Node) Waited() time.Duration { return radio.Waited(n.receiver.radio) }
 
 // Announce sends a beacon soon, because a service's note has news.
 func (n *Node) Announce() { n.sensor.Hasten() }

@@ -9,8 +9,8 @@ import (
 // Straggle is longer than any frame takes, so after it none of a node's earlier run is about.
 const Straggle = time.Second
 
-// twinReturns is how often a neighbour's frame numbers must return. One leap may land there by chance.
-const twinReturns = 2
+// twinReturns is how often a neighbour's frame numbers must return. One restart in 64 lands there by chance.
+const twinReturns = 3
 
 // A leap is where a neighbour's frame numbers last broke off. One that has restarted
 // never comes back there. If the numbers do, two nodes have that id.
@@ -25,7 +25,7 @@ func (nb *Neighbour) twinned(seq uint16, now time.Duration) bool {
 	if ahead := int16(seq - nb.seq); nb.window == 0 || ahead > -windowBits && ahead <= restartGap {
 		return false
 	}
-	if seq-nb.leap.from-1 >= restartGap {
+	if nb.leap == (leap{}) || seq-nb.leap.from-1 >= restartGap {
 		nb.leap = leap{since: now}
 	} else if now-nb.leap.since > Straggle {
 		nb.leap.returns++
