@@ -263,7 +263,7 @@ func (cr *caller) detach(a *attempt) {
 		a.reply.release()
 		cr.bytes -= a.replySize
 	}
-	if a.heard || a.loose > 0 {
+	if (a.heard || a.loose > 0) && (a.reply == nil || needsClose(a.call.only != nil, a.replySize)) {
 		cr.courier.send(&letter{address: a.address, call: a.call.number, verb: verbClose})
 	}
 }

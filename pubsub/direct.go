@@ -10,6 +10,10 @@ import (
 // anyRun stands for the provider's run in a request that any run may execute.
 const anyRun = 0
 
+// needsClose reports whether the asker says so when it has a reply of some size. For a
+// direct call that would be a third of the frames, to free a few hundred bytes earlier.
+func needsClose(direct bool, size int) bool { return !direct || size > chunkSize }
+
 // Direct is a service that every node provides, and whose callers name the
 // node. It has no lines in the directory, so it costs nothing until it is called.
 type Direct struct {

@@ -59,3 +59,43 @@ func TestADirectCallIsRefusedByANodeWithoutTheService(t *testing.T) {
 	assert.ErrorIs(t, o.err, pubsub.ErrNoProvider)
 	assert.Less(t, o.took, 100*time.Millisecond)
 }
+
+func TestShortRepliesToDirectCallsAreNotClosedAndYetCrowdNoCallOut(t *testing.T) {
+	m := newMesh(t, "cell:2", 0, 1)
+	services := m.direct()
+	m.provide(1, 0, says("a provider"))
+	m.run(5 * time.Second)
+	frames := func(call func() *outcome) float64 {
+		before := m.Counters()["cell.frames_sent"]
+		for range 600 { // over twice as many as a node has room for
+			require.NoError(t, call().err)
+			m.run(10 * time.Millisecond)
+		}
+		return float64(m.Counters()["cell.frames_sent"] - before)
+	}
+	began := m.Now()
+	direct := frames(func() *outcome { return m.callDirect(services[0], m.Stack(1).Cell.ID()) })
+	require.Less(t, m.Now()-began, 20*time.Second, "for which a reply is kept")
+	assert.Less(t, direct/frames(func() *outcome { return m.call(0, nil) }), 0.7)
+}
+
+func TestADirectCallUnderLossRunsOnce(t *testing.T) {
+	m, runs := newMesh(t, "line:5", 0.4, 1), 0
+	var services []pubsub.Direct
+	for i := range m.Len() {
+		services = append(services, m.at(i).Direct("count", func(_ pubsub.Request, _ time.Duration, reply func([]byte)) func() {
+			runs++
+			reply([]byte("done"))
+			return nil
+		}))
+	}
+	answered := 0
+	for range 100 {
+		before := runs
+		if m.callDirect(services[0], m.Stack(4).Cell.Clusters()[0].Head).err == nil {
+			answered++
+		}
+		require.LessOrEqual(t, runs, before+1)
+	}
+	assert.Greater(t, answered, 90)
+}

@@ -3,6 +3,7 @@ package pubsub
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
@@ -24,7 +25,8 @@ type provider struct {
 	depot    *depot
 	handlers map[name]handler
 	jobs     map[callID]*job
-	bytes    int // of the jobs' bodies
+	bytes    int    // of the jobs' bodies
+	unclosed []*job // whose askers send no close, the oldest first
 
 	running, runningBytes int // handlers, and their requests
 
@@ -110,7 +112,7 @@ func (p *provider) admit(l *letter) *job {
 	p.refused.Expire(stale)
 	id := callID{l.from, l.call}
 	answer := cmp.Or(p.ended.Get(id).answer, p.refused.Get(id).answer)
-	switch {
+	switch p.makeRoom(); {
 	case answer != 0:
 	case l.verb == verbClose: // it has overtaken the request
 		p.turnAway(id, verbUnknown)
@@ -134,6 +136,16 @@ func (p *provider) admit(l *letter) *job {
 		p.courier.send(&letter{address: l.reversed(), call: l.call, verb: answer, another: l.verb == verbRequest && !p.isMeant(l)})
 	}
 	return nil
+}
+
+// makeRoom forgets the oldest reply that is kept only in case it was lost, if no other job would fit.
+func (p *provider) makeRoom() {
+	if len(p.jobs) < maxCalls {
+		return
+	}
+	if i := slices.IndexFunc(p.unclosed, func(j *job) bool { return j.reply.allSent() }); i >= 0 {
+		p.end(p.unclosed[i], verbUnknown, "its reply has left")
+	}
 }
 
 // isMeant reports whether a request is for this run of the node.
@@ -201,6 +213,9 @@ func (p *provider) answer(j *job, body []byte) {
 func (p *provider) beginReply(j *job, body []byte) {
 	j.request.release()
 	j.request, j.reply = nil, p.courier.open(body, p.depot.packShared)
+	if !needsClose(j.direct, len(body)) {
+		p.unclosed = append(p.unclosed, j)
+	}
 	p.courier.offer(j)
 }
 
@@ -228,6 +243,7 @@ func (p *provider) end(j *job, answer verb, cause string) {
 	}
 	p.charge(j, 0)
 	delete(p.jobs, j.id)
+	p.unclosed = slices.DeleteFunc(p.unclosed, func(o *job) bool { return o == j })
 	p.ended.Put(j.id, endedCall{answer, p.now()}, maxEnded)
 	p.cancel(j.run, cause)
 }
