@@ -41,6 +41,23 @@ type scan struct {
 func newMesh(t testing.TB, spec string, cfg spatial.Config) *mesh {
 	graph, err := topology.Generate(spec, topology.DefaultRange, 1)
 	require.NoError(t, err)
+	return newMeshOn(t, graph, cfg)
+}
+
+// rooms is a row of them, in each of which all hear each other. The last two nodes of one hear the first two of the next.
+func rooms(count, size int) *topology.Graph {
+	g := &topology.Graph{Nodes: count * size}
+	for from := range g.Nodes {
+		for to := range g.Nodes {
+			if from != to && (from/size == to/size || max(from-to, to-from) == 2) {
+				g.Links = append(g.Links, topology.Link{From: from, To: to, Delivery: 1})
+			}
+		}
+	}
+	return g
+}
+
+func newMeshOn(t testing.TB, graph *topology.Graph, cfg spatial.Config) *mesh {
 	net, err := simnet.New(simnet.Config{Graph: graph, Seed: 1, Stack: stack.Config{Spatial: cfg}})
 	require.NoError(t, err)
 	m := &mesh{Network: net, t: t}

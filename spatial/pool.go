@@ -2,6 +2,7 @@ package spatial
 
 import (
 	"bytes"
+	"errors"
 	"log/slog"
 	"math"
 	"slices"
@@ -28,7 +29,8 @@ type pool struct {
 	log     event.Log
 	direct  pubsub.Direct
 	layouts *pubsub.Catalog
-	regions recent.Map[string, *region]        // by collection
+	regions recent.Map[string, *region] // by collection
+	signs   signs
 	failed  recent.Map[psmw.ID, time.Duration] // when nodes last did
 
 	index     *index  // as a head
@@ -80,7 +82,11 @@ func (p *pool) serve(req pubsub.Request, within time.Duration, reply func([]byte
 			return p.region(name, d).report(req.From, reply)
 		}
 	case (v == verbGather || v == verbAssist) && p.isHead(), v == verbTake && req.From == p.head() && req.From == p.stockedBy:
-		if o, err := readOrder(&r, v); err == nil && p.orders < maxOrders {
+		switch o, err := readOrder(&r, v, &p.signs); {
+		case errors.Is(err, errUnknownSign):
+			reply([]byte{replyUnknown})
+			return nil
+		case err == nil && p.orders < maxOrders:
 			return p.fill(o, within, reply)
 		}
 	}

@@ -65,7 +65,7 @@ func (d *dispatch) deal(o order, lots []lot, then func(unserved []cell)) {
 			then(unserved)
 		}
 	}
-	o.collection, o.description, o.wanted = d.collection, d.description, d.wanted
+	o.collection, o.description, o.wanted, o.brief = d.collection, d.description, d.wanted, true
 	for _, l := range lots {
 		d.orderLot(o, l, done)
 	}
@@ -101,6 +101,9 @@ func (d *dispatch) send(node psmw.ID, o order, then func(delivery, error)) {
 		switch {
 		case errors.Is(err, context.DeadlineExceeded):
 			d.abort(err)
+		case o.brief && len(body) == 1 && body[0] == replyUnknown:
+			o.brief = false
+			d.send(node, o, then)
 		case err == nil && len(body) > 0:
 			d.decodeDelivery(new(wire.NewReader(body)), len(o.cells), then)
 		default:

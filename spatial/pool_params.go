@@ -8,7 +8,7 @@ import (
 
 // Bounds of a pool's tables, each with what gives way.
 const (
-	maxRegions = 64      // collections; the oldest
+	maxRegions = 64      // collections, and signs; the oldest
 	maxShunned = 256     // nodes; the oldest
 	maxHeads   = 64      // that are polled, or asked for a parcel without a source; the farthest without a place
 	maxOrders  = 128     // that a node works on; the new one is declined

@@ -56,7 +56,12 @@ func (c *crowd) ask(d time.Duration) (cached float64) {
 
 // newCrowd wants 64 parcels, in a mesh of 30 nodes that hold 6 each. Node 0 offers them.
 func newCrowd(t *testing.T, p spatial.Placement) *crowd {
-	m := newMesh(t, "grid:6x5", spatial.Config{Eviction: spatial.Eviction{Capacity: 6}})
+	return crowdIn(newMesh(t, "grid:6x5", sixEach), p)
+}
+
+var sixEach = spatial.Config{Eviction: spatial.Eviction{Capacity: 6}}
+
+func crowdIn(m *mesh, p spatial.Placement) *crowd {
 	m.offer(0, town(30, "atm"), placed(p, spatial.AskCooperative))
 	return &crowd{m, rand.New(rand.NewPCG(1, 1)), 0, 0, 8}
 }
@@ -108,7 +113,7 @@ func TestTheHitRateRecoversWithinTwoMinutes(t *testing.T) {
 }
 
 func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
-	c := newCrowd(t, spatial.PlaceInZones)
+	c := crowdIn(newMeshOn(t, rooms(4, 8), sixEach), spatial.PlaceInZones) // in a grid, its members would scatter
 	c.ask(2 * time.Minute)
 	before, kept := c.places(), 0
 	victim := slices.MaxFunc(c.heads()[1:], func(a, b int) int {
@@ -116,6 +121,12 @@ func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
 	})
 	dead, members := c.ID(victim), c.Stack(victim).Cell.Clusters()[0].Members
 	zone := before[slices.IndexFunc(before, func(p spatial.Place) bool { return p.Head == dead })].Zone
+	held := 0
+	for node := range c.Len() {
+		if c.Stack(node).Cell.Clusters()[0].Head == dead {
+			held += c.Stack(node).Spatial.Stats().Parcels
+		}
+	}
 	c.Kill(victim)
 	for range 60 {
 		if c.ask(time.Second); !slices.ContainsFunc(c.places(), func(p spatial.Place) bool { return p.Head == dead }) {
@@ -124,11 +135,14 @@ func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
 	}
 	for _, p := range c.places() {
 		require.NotEqual(t, dead, p.Head)
-		if slices.Contains(members, p.Head) && p.Zone.Intersects(zone.Pad(-side/4)) {
+		if slices.Contains(members, p.Head) && *p.Zone == *zone {
 			kept++
 		}
 	}
 	assert.Positive(t, kept, "no former member has its zone")
+	c.scans = nil
+	c.ask(time.Minute)
+	assert.Less(t, len(c.scans), held/2, "only the parcels of the head and of members that went elsewhere are fetched again")
 }
 
 func TestAPoolCostsNoAirWhileNobodyAsks(t *testing.T) {

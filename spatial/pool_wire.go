@@ -3,10 +3,15 @@ package spatial
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+	"github.com/paulmach/orb"
+
 	"github.com/cellcache/cellcache/clustercache"
+	"github.com/cellcache/cellcache/internal/base/recent"
 	"github.com/cellcache/cellcache/internal/base/wire"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
@@ -32,6 +37,8 @@ type order struct {
 	cacheOnly bool // the source is not to be asked
 	detour    bool // the sender has no layout, or a head in it has failed
 
+	brief bool // the collection is named by its sign
+
 	collection string
 	description
 	wanted selection // without boxes, all of the cells
@@ -41,7 +48,27 @@ type order struct {
 const (
 	flagCacheOnly = 1 << iota
 	flagDetour
+	flagBrief
 )
+
+// replyUnknown is the whole reply to a brief order whose sign the node does not know.
+const replyUnknown = 0xFF
+
+var errUnknownSign = errors.New("the order's collection is unknown")
+
+// A sign stands for a collection's name and description, which would be half of an order.
+type sign uint64
+
+type signed struct {
+	name string
+	description
+}
+
+type signs = recent.Map[sign, signed]
+
+func signOf(name string, d description) sign {
+	return sign(xxhash.Sum64(appendCollection(nil, name, d)))
+}
 
 func appendCollection(b []byte, name string, d description) []byte {
 	return wire.Bytes(wire.Bytes(b, name), d.encode())
@@ -55,11 +82,35 @@ func readCollection(r *wire.Reader) (name string, d description) {
 }
 
 func (o order) encode() []byte {
-	b := []byte{byte(o.verb), wire.Flag(o.cacheOnly, flagCacheOnly) | wire.Flag(o.detour, flagDetour)}
-	b = appendList(appendCollection(b, o.collection, o.description), blocks(o.cells), func(b []byte, k block) []byte {
+	b := []byte{byte(o.verb), wire.Flag(o.cacheOnly, flagCacheOnly) | wire.Flag(o.detour, flagDetour) | wire.Flag(o.brief, flagBrief)}
+	if o.brief {
+		b = wire.U64(b, signOf(o.collection, o.description))
+	} else {
+		b = appendCollection(b, o.collection, o.description)
+	}
+	b = appendList(b, blocks(o.cells), func(b []byte, k block) []byte {
 		return appendCell(appendCell(b, k.first), cell{k.last.x - k.first.x, k.last.y - k.first.y})
 	})
-	return append(b, request{selection: o.wanted}.encode()...)
+	return appendList(o.wanted.appendConditions(b), o.wanted.window.boxes, appendRoughBox)
+}
+
+// appendRoughBox rounds outwards, by about a metre. The asker drops what that lets in.
+func appendRoughBox(b []byte, box orb.Bound) []byte {
+	round := func(b []byte, degrees float64, towards float32) []byte {
+		rough := float32(degrees)
+		if (float64(rough)-degrees)*float64(towards) < 0 {
+			rough = math.Nextafter32(rough, towards)
+		}
+		return wire.U32(b, math.Float32bits(rough))
+	}
+	return round(round(round(round(b, box.Left(), -180), box.Bottom(), -90), box.Right(), 180), box.Top(), 90)
+}
+
+func readRoughBox(r *wire.Reader) orb.Bound {
+	degrees := func() float64 { return float64(math.Float32frombits(r.U32())) }
+	box := orb.Bound{Min: orb.Point{degrees(), degrees()}, Max: orb.Point{degrees(), degrees()}}
+	r.Require(validBox(box))
+	return box
 }
 
 func appendCell(b []byte, c cell) []byte { return wire.Int(wire.Int(b, c.x), c.y) }
@@ -69,10 +120,19 @@ func readCell(r *wire.Reader, g grid, from cell) cell {
 	return cell{from.x + r.Int(2*int(g)-1-from.x), from.y + r.Int(int(g)-1-from.y)}
 }
 
-func readOrder(r *wire.Reader, v verb) (order, error) {
+// readOrder looks the collection of a brief order up, and enters that of another.
+func readOrder(r *wire.Reader, v verb, known *signs) (order, error) {
 	flags := r.U8()
-	o := order{verb: v, cacheOnly: flags&flagCacheOnly != 0, detour: flags&flagDetour != 0}
-	o.collection, o.description = readCollection(r)
+	o := order{verb: v, cacheOnly: flags&flagCacheOnly != 0, detour: flags&flagDetour != 0, brief: flags&flagBrief != 0}
+	if o.brief {
+		s, ok := known.Lookup(sign(r.U64()))
+		if !ok {
+			return o, cmp.Or(r.Err(), errUnknownSign)
+		}
+		o.collection, o.description = s.name, s.description
+	} else if o.collection, o.description = readCollection(r); r.Err() == nil {
+		known.Put(signOf(o.collection, o.description), signed{o.collection, o.description}, maxRegions)
+	}
 	for range r.Int(maxCached) {
 		first := readCell(r, o.grid, cell{})
 		k := block{first, readCell(r, o.grid, first)}
@@ -83,9 +143,9 @@ func readOrder(r *wire.Reader, v verb) (order, error) {
 	}
 	slices.SortFunc(o.cells, compareCells)
 	r.Require(len(o.cells) > 0 && len(slices.Compact(o.cells)) == len(o.cells))
-	q, err := decodeRequest(r.Rest())
-	r.Require(q.window.polygons == nil)
-	o.wanted = q.selection
+	err := o.wanted.readConditions(r)
+	o.wanted.window.boxes = readList(r, readRoughBox)
+	r.Require(len(o.wanted.window.boxes) <= maxRectangles)
 	return o, cmp.Or(r.Err(), err)
 }
 

@@ -2,9 +2,11 @@ package spatial
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
+	"github.com/paulmach/orb"
 	"github.com/stretchr/testify/require"
 
 	"github.com/cellcache/cellcache/internal/base/wire"
@@ -13,11 +15,14 @@ import (
 
 func FuzzOrder(f *testing.F) {
 	d := description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}
-	f.Add(order{verbGather, true, true, "map", d, selection{filter: "a = 1"}, []cell{{1, 2}, {2, 2}, {9, 7}}}.encode()[1:])
+	f.Add(order{verbGather, true, true, false, "map", d, selection{filter: "a = 1"}, []cell{{1, 2}, {2, 2}, {9, 7}}}.encode()[1:])
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if o, err := readOrder(new(wire.NewReader(b)), verbGather); err == nil {
-			again, err := readOrder(new(wire.NewReader(o.encode()[1:])), verbGather)
+		var known signs
+		if o, err := readOrder(new(wire.NewReader(b)), verbGather, &known); err == nil {
+			o.brief = true
+			again, err := readOrder(new(wire.NewReader(o.encode()[1:])), verbGather, &known)
 			require.NoError(t, err)
+			require.Equal(t, o.description, again.description)
 			require.Equal(t, o.cells, again.cells)
 			require.Equal(t, o.encode(), again.encode())
 		}
@@ -62,4 +67,34 @@ func FuzzStockAndReport(f *testing.F) {
 			require.Equal(t, m, again)
 		}
 	})
+}
+
+func TestARoughBoxHoldsTheExactOneAndLittleMore(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	point := func() orb.Point { return orb.Point{360*random.Float64() - 180, 180*random.Float64() - 90} }
+	boxes := []orb.Bound{world, {}}
+	for range 1000 {
+		boxes = append(boxes, point().Bound().Extend(point()))
+	}
+	for _, box := range boxes {
+		r := wire.NewReader(appendRoughBox(nil, box))
+		rough := readRoughBox(&r)
+		require.NoError(t, r.Err())
+		require.Equal(t, rough, rough.Union(box))
+		require.Equal(t, box.Pad(2/metresPerDegree), rough.Union(box.Pad(2/metresPerDegree)))
+	}
+}
+
+func TestABriefOrderIsReadOnlyByWhoKnowsThatVeryDescription(t *testing.T) {
+	var known signs
+	read := func(o order) error {
+		_, err := readOrder(new(wire.NewReader(o.encode()[1:])), verbTake, &known)
+		return err
+	}
+	o := order{collection: "map", description: description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}, cells: []cell{{1, 2}}}
+	require.NoError(t, read(o))
+	o.brief = true
+	require.NoError(t, read(o))
+	o.revision++
+	require.ErrorIs(t, read(o), errUnknownSign)
 }

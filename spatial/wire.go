@@ -143,6 +143,17 @@ func decodeDescription(b []byte) (description, error) {
 	return d, r.Err()
 }
 
+// appendConditions encodes all of a selection but its window.
+func (s *selection) appendConditions(b []byte) []byte {
+	return wire.Bytes(wire.Bytes(appendTypes(b, s.types), s.id), s.filter)
+}
+
+func (s *selection) readConditions(r *wire.Reader) (err error) {
+	s.types, s.id, s.filter = readTypes(r), string(r.Bytes(maxID)), string(r.Bytes(maxFilter))
+	s.passes, err = parseFilter(s.filter)
+	return err
+}
+
 // A request asks a provider for the features of a selection, in the source's order.
 type request struct {
 	selection
@@ -157,7 +168,7 @@ type request struct {
 
 func (q request) encode() []byte {
 	b := wire.Int(wire.Int([]byte{format}, q.offset), q.limit)
-	b = wire.Bytes(wire.Bytes(appendTypes(b, q.types), q.id), q.filter)
+	b = q.appendConditions(b)
 	if b = appendList(b, q.window.polygons, floats.appendPolygon); q.window.polygons == nil {
 		b = appendList(b, q.window.boxes, appendBox)
 	}
@@ -176,7 +187,7 @@ func (q request) encode() []byte {
 func decodeRequest(b []byte) (q request, err error) {
 	r := openFormat(b)
 	q.offset, q.limit = r.Int(maxOffset+MaxLimit), r.Int(MaxLimit)
-	q.types, q.id, q.filter = readTypes(r), string(r.Bytes(maxID)), string(r.Bytes(maxFilter))
+	err = q.readConditions(r)
 	if polygons := readList(r, floats.readPolygon); polygons == nil {
 		q.window.boxes = readList(r, readBox)
 		r.Require(len(q.window.boxes) <= maxRectangles)
@@ -194,7 +205,6 @@ func decodeRequest(b []byte) (q request, err error) {
 		q.near = new(floats.readPoint(r))
 		r.Require(checkPoint(*q.near) == nil && q.offset+q.limit <= MaxLimit)
 	}
-	q.passes, err = parseFilter(q.filter)
 	return q, cmp.Or(r.Err(), err)
 }
 

@@ -16,7 +16,7 @@ const (
 	// noiseAsks / the asks for each place is the imbalance that a sample can show by chance. A query asks for several parcels, of unequal weight.
 	noiseAsks = 8
 	// maxSteps ends a policy's search if it has not come to rest.
-	maxSteps = 60
+	maxSteps = 90
 )
 
 // A Cluster is one that takes part.
@@ -67,7 +67,7 @@ type policy interface {
 // NewDraft begins with the old layout. A cluster inherits the place of the one that it follows.
 func NewDraft(in Input) *Draft {
 	d := &Draft{Input: in, unsummed: in.Asks, capacity: map[psmw.ID]float64{}, layout: in.Old.with()}
-	d.policy = map[Policy]policy{Zones: &zoning{}, Springs: &springs{}, Voronoi: &macQueen{}}[in.Policy]
+	d.policy = map[Policy]policy{Zones: &zoning{}, Springs: &fitted{policy: &springs{}}, Voronoi: &fitted{policy: &macQueen{}}}[in.Policy]
 	if in.Old.Policy != in.Policy {
 		d.layout = Layout{Policy: in.Policy}
 	}

@@ -42,8 +42,9 @@ type Place struct {
 	Head psmw.ID
 	// Load is the place's share of the queries, where 1 is the mean.
 	Load float64
-	// Focus is not for zones. A point belongs to the place whose focus is nearest.
+	// Focus and Reach are not for zones. A point belongs to the place whose focus is nearest, as a part of its reach.
 	Focus orb.Point
+	Reach Reach
 }
 
 // Index returns the number of a cluster's place, or -1.
@@ -58,7 +59,7 @@ func (l Layout) Owner(p orb.Point) (owner int) {
 	}
 	least := math.Inf(1)
 	for i := range l.Places {
-		if d := planar.DistanceSquared(l.Places[i].Focus, p); d < least {
+		if d := planar.DistanceSquared(l.Places[i].Focus, p) * l.Places[i].Reach.handicap(); d < least {
 			owner, least = i, d
 		}
 	}

@@ -213,8 +213,24 @@ func TestPlacesFollowTheLoadAndThenStay(t *testing.T) {
 				}
 			}
 			assert.Greater(t, jumped, 3.0)
-			assert.Less(t, settled, 1.4)
+			assert.Less(t, settled, 1.25)
 		})
+	}
+}
+
+func TestReachesShareOutWhatTheFociCannot(t *testing.T) {
+	for _, policy := range []Policy{Springs, Voronoi} {
+		var fitted, equal float64
+		for seed := range uint64(10) {
+			random := rand.New(rand.NewPCG(seed, 0))
+			d, l := plan(Input{Policy: policy, Clusters: clusters(random, 6), Asks: hotSpots(random, 5, 3000), Random: random})
+			fitted += d.imbalance(l) - 1
+			for i := range l.Places {
+				l.Places[i].Reach = 0
+			}
+			equal += d.imbalance(l) - 1
+		}
+		assert.Less(t, fitted, equal/2, "policy %d", policy)
 	}
 }
 

@@ -20,7 +20,7 @@ func (l Layout) Append(b []byte) []byte {
 	for _, p := range l.Places {
 		b = append(wire.U32(b, p.Head), byte(min(math.Round(p.Load*loadSteps), math.MaxUint8)))
 		if l.Policy != Zones {
-			b = appendMetres(appendMetres(b, p.Focus[0]), p.Focus[1])
+			b = append(appendMetres(appendMetres(b, p.Focus[0]), p.Focus[1]), byte(p.Reach))
 		}
 	}
 	for p := range l.zones.plots() {
@@ -41,9 +41,9 @@ func Read(r *wire.Reader) Layout {
 	for range r.Int(MaxPlaces) {
 		p := Place{Head: psmw.ID(r.U32()), Load: float64(r.U8()) / loadSteps}
 		if l.Policy != Zones {
-			p.Focus = orb.Point{readMetres(r, everywhere, 0), readMetres(r, everywhere, 1)}
+			p.Focus, p.Reach = orb.Point{readMetres(r, everywhere, 0), readMetres(r, everywhere, 1)}, Reach(r.U8())
 		}
-		r.Require(p.Head != 0 && l.Index(p.Head) < 0)
+		r.Require(p.Reach >= -maxReach && p.Reach <= maxReach && p.Head != 0 && l.Index(p.Head) < 0)
 		l.Places = append(l.Places, p)
 	}
 	r.Require(l.Policy >= Zones && l.Policy <= Voronoi && len(l.Places) > 0)
