@@ -3,6 +3,7 @@ package precache_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -169,4 +170,31 @@ func FuzzRuleSurvivesJSON(f *testing.F) {
 		require.NoError(t, json.Unmarshal(written, &second))
 		assert.Equal(t, first, second)
 	})
+}
+
+func TestAWriteThatOnlyTheOutboxHasMayNotBeOverwritten(t *testing.T) {
+	m := newMesh(t, setup{shape: "cell:2", rules: []string{"write-back=true overwrite=false"}})
+	m.put(0, "wiki/once", "first")
+	m.run(clustercache.DefaultTTL + time.Minute)
+	require.ErrorIs(t, m.try(0, "wiki/once", "second", precache.PutOptions{}), precache.ErrForbidden)
+}
+
+func TestAPutThatMayNotOverwriteFailsWhileNobodyCanTell(t *testing.T) {
+	m := newMesh(t, setup{shape: "cell:9", rules: []string{"overwrite=false"}})
+	m.Stack(8).Cache.SetMaxMemory(clustercache.MinMemory)
+	for k := range 200 {
+		m.put(0, fmt.Sprint("wiki/", k), "first")
+	}
+	m.run(time.Minute)
+	m.Partition(8)
+	unknown := 0
+	for k := range 200 {
+		m.at(8).Put(fmt.Sprint("wiki/", k), []byte("second"), precache.PutOptions{}, func(err error) {
+			if errors.Is(err, clustercache.ErrNoAnswer) {
+				unknown++
+			}
+		})
+	}
+	m.run(10 * time.Second)
+	assert.Positive(t, unknown)
 }

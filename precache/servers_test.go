@@ -180,3 +180,17 @@ func TestAWriterHasNoConflictWithItsOwnWriteThatGotNoAnswer(t *testing.T) {
 		m.requireSettled("a", "9")
 	}
 }
+
+func TestAServerWithoutStrongETagsGetsTheWriteAndACaveat(t *testing.T) {
+	for _, etag := range []string{"", `W/"weak"`} {
+		m := writingBack(t)
+		m.origin.Intercept = func(_ precache.Request, response precache.Response) (precache.Response, error) {
+			response.ETag = etag
+			return response, nil
+		}
+		m.put(writer, "wiki/a", "second")
+		m.run(5 * time.Second)
+		m.requireSettled("a", "second")
+		assert.Contains(t, m.at(0).Stats().Origins[0].Caveat, "no strong ETag")
+	}
+}
