@@ -109,7 +109,9 @@ func (a *assembler) begin(l wireLine, src source, from route, stores bool) {
 	old := a.byID[id]
 	switch {
 	case old != nil && old.line.Version.After(l.Version):
-		return
+		if !stores || len(old.readers) > 0 || !a.stalled(old) { // or the newer value may be lost, and must not keep this one out
+			return
+		}
 	case old != nil && old.line.Version == l.Version:
 		if old.namedAt, old.stores = a.now(), old.stores || stores; from.to != 0 {
 			old.from, old.line.coded = from, l.coded

@@ -137,9 +137,19 @@ func (c *Cache) Clock() int64 { return c.env.clock.now() }
 // what the machine can tell, and zero if its clock went back. The cache ages the
 // records further once it hears the mesh's time. Call it before any frame is heard.
 func (c *Cache) Restore(records []Record, savedAt int64, downtime time.Duration) {
-	c.restorer.restore(records, savedAt, downtime)
+	c.restorer.restore(records, savedAt, downtime, true)
 	c.intake.twins.restored(savedAt)
 }
+
+// Resume is Restore for an exact downtime, and records that were saved while Timed
+// held. A jump of the clock then means what it would have without the restart.
+func (c *Cache) Resume(records []Record, savedAt int64, downtime time.Duration) {
+	c.restorer.restore(records, savedAt, downtime, false)
+	c.intake.twins.restored(savedAt)
+}
+
+// Timed is false while restored lines may yet turn out to be older than they seem.
+func (c *Cache) Timed() bool { return !c.restorer.inDoubt() }
 
 // CheckBounds returns an error that names a queue or table above its bound.
 func (c *Cache) CheckBounds() error {

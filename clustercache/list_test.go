@@ -1,6 +1,7 @@
 package clustercache
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -21,4 +22,17 @@ func TestAListIsIncompleteOnANodeThatInheritsWhatItHasNoRoomFor(t *testing.T) {
 	keys, err := m.nodes[0].keys("key-")
 	assert.ErrorIs(t, err, ErrNoAnswer)
 	assert.Less(t, len(keys), 180)
+}
+
+func TestAListingKeepsAKeyThatGetsALocalLineMeanwhile(t *testing.T) {
+	m := cell(t, 2)
+	m.fill(0, 3000)
+	n := m.nodes[0]
+	var entries []Entry
+	n.List("", func(all []Entry, _ error) { entries = all })
+	for k := range 20 {
+		n.setWith(fmt.Sprint("key-", k), "mine", PutOptions{Scope: Local})
+	}
+	m.run(time.Second)
+	assert.Equal(t, 3000, len(entries))
 }

@@ -22,6 +22,7 @@ type listing struct {
 	prefix   string
 	done     func([]Entry, error)
 	call     *call
+	all      residues      // that the prefix can have
 	rest     residues      // not yet begun
 	cursor   cursor        // of the bucket that is being listed
 	turn     int           // among the bucket's owners
@@ -42,9 +43,7 @@ func (l *lister) list(prefix string, done func([]Entry, error)) {
 	if hasTag(prefix) {
 		job.rest = residues{}.With(consistenthash.Residue(prefix))
 	}
-	if l.store.locals > 0 {
-		job.own.residues = job.rest
-	}
+	job.all = job.rest
 	job.call = newCall(l.env, func() { l.step(job) })
 	job.call.next()
 	l.running = append(l.running, job)
@@ -155,7 +154,10 @@ func (l *lister) addOwn(job *listing) {
 
 // merge takes one step, and reports whether the listing is whole.
 func (l *lister) merge(job *listing) bool {
-	if !job.own.done() {
+	if l.store.locals > 0 {
+		job.own.residues = job.own.residues.Union(job.all)
+	}
+	if job.all = (residues{}); !job.own.done() {
 		l.addOwn(job)
 		return false
 	}

@@ -21,13 +21,17 @@ func (n *node) churn(count int, ttl time.Duration) {
 
 // restart boots node i again from what it would have saved.
 func (m *mesh) restart(i int) {
-	var records []Record
+	records, savedAt := m.nodes[i].saved(), m.nodes[i].Clock()
+	m.boot(i).Restore(records, savedAt, 0)
+}
+
+// saved returns what a state file would hold.
+func (n *node) saved() (records []Record) {
 	for r := range 256 {
-		some, _ := m.nodes[i].Records(uint8(r), 0)
+		some, _ := n.Records(uint8(r), 0)
 		records = append(records, some...)
 	}
-	savedAt := m.nodes[i].Clock()
-	m.boot(i).Restore(records, savedAt, 0)
+	return records
 }
 
 func smallCell(t *testing.T) *mesh {

@@ -31,9 +31,11 @@ type propagator struct {
 	known       residues // in which a neighbour has since agreed,
 	knownBefore epoch    // on what was written before this
 	wasAudible  bool
+	hadCluster  bool
 	dozes       bool // the timer is set only to look at the backlog again
 
-	connected bool // at some time. Before that this is a lone cache, free to evict its writes.
+	connected bool // at some time in this run
+	owes      bool // the same, in any run. Before that this is a lone cache, free to evict its writes.
 }
 
 func newPropagator(e *env, in *intake, h *hits, k *courier) *propagator {
@@ -63,7 +65,7 @@ func (p *propagator) write(l Line) (Version, error) {
 			e.keep = now + MaxTTL // what it is aimed at may live that long
 		}
 		e.unheard = !isSolo(l.Key) || !p.keepsAtHome(id)
-		if p.connected {
+		if p.owes {
 			e.protection = asUnheard
 		}
 	}
@@ -93,7 +95,7 @@ func (p *propagator) admit(e, old *entry) error {
 		return fmt.Errorf("%w: %d bytes is over half of this node's memory limit of %d", ErrTooLarge, len(e.value), s.limit)
 	case !s.fits(e.cost(), old):
 		cause = "pinned lines and unsent writes fill the store"
-	case !p.connected || e.scope == Local || isUrgent(e.key) || unheard <= s.budget(asUnheard) && (!p.behind(old) || !p.layout.connected()):
+	case !p.owes || e.scope == Local || isUrgent(e.key) || unheard <= s.budget(asUnheard) && (!p.behind(old) || !p.layout.connected()):
 		return nil
 	case p.layout.connected():
 		cause = "writes come faster than the air carries them"
@@ -125,12 +127,15 @@ func (p *propagator) audible() bool {
 // wake sends what waits, if there is anybody to hear it.
 func (p *propagator) wake() {
 	was := p.wasAudible
+	if had := p.hadCluster; had != p.layout.connected() {
+		p.hadCluster, p.wokenAt = !had, p.now() // some writes have waited for that, and not for the air
+	}
 	if p.wasAudible = p.audible(); p.wasAudible {
 		if !was && p.coded && p.outbox.users.len > backlogFrom && !p.peers.scarce() {
 			p.outbox.setAside()
 			p.heldUntil, p.known = p.now()+backlogFor, residues{}
 		}
-		p.connected = true
+		p.connected, p.owes = true, true
 		if p.outbox.len() > 0 && (!p.timer.Pending() || p.dozes) {
 			p.wokenAt = p.now()
 			p.timer.Reset(0)

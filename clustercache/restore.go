@@ -1,6 +1,7 @@
 package clustercache
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/consistenthash"
@@ -19,11 +20,11 @@ type restorer struct {
 	*env
 	propagator *propagator
 	renewer    *renewer
-	restored   bool
+	doubtful   bool          // some line was restored after a downtime that may have been longer
 	metAt      time.Duration // when we first heard another node's time; zero until then
 }
 
-func (r *restorer) restore(records []Record, savedAt int64, downtime time.Duration) {
+func (r *restorer) restore(records []Record, savedAt int64, downtime time.Duration, doubtful bool) {
 	downtime = min(max(downtime, 0), maxDowntime)
 	// Which cluster a line was in is not saved. The node's own go to its first, which repairs the others.
 	own := &realm{members: []psmw.ID{r.self}}
@@ -32,6 +33,8 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 	if r.clock.plausible(savedAt) {
 		r.clock.offset += max(savedAt+downtime.Microseconds()-r.clock.now(), 0)
 	}
+	// Only a node that has been in a mesh has a shared line that another has too.
+	r.propagator.owes = slices.ContainsFunc(records, func(rec Record) bool { return rec.Scope != Local && !rec.Unheard })
 	for _, rec := range records {
 		l := wireLine{Line: rec.Line, keep: min(rec.Keep, MaxTTL)}
 		l.TTL = min(l.TTL, MaxTTL)
@@ -45,7 +48,10 @@ func (r *restorer) restore(records []Record, savedAt int64, downtime time.Durati
 		if old != nil && !e.version.After(old.version) || !r.store.fits(e.cost(), old) || !r.clock.plausible(e.version.Time) {
 			continue
 		}
-		e.restored, e.unheard, r.restored = true, rec.Unheard, true
+		e.restored, e.unheard, r.doubtful = doubtful, rec.Unheard, doubtful
+		if e.unheard && r.propagator.owes {
+			e.protection = asUnheard
+		}
 		if l.confined() && (l.Version.Node == r.self || rec.Renamed) {
 			e.realm = own
 		}
@@ -69,9 +75,13 @@ func (r *restorer) met() {
 	}
 }
 
+func (r *restorer) inDoubt() bool {
+	return r.doubtful && (r.metAt == 0 || r.now() <= r.metAt+downtimeFor)
+}
+
 // jumped takes an early jump of the clock for downtime that the machine could not tell.
 func (r *restorer) jumped(by time.Duration) {
-	if !r.restored || r.metAt != 0 && r.now() > r.metAt+downtimeFor {
+	if !r.inDoubt() {
 		return
 	}
 	rest := everything()

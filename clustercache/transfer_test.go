@@ -276,3 +276,32 @@ func TestSmallWritesStayPromptWhileALargeValueSpreads(t *testing.T) {
 		assert.Less(t, delays[len(delays)*99/100], 300*time.Millisecond, spec)
 	}
 }
+
+func TestALostValueDoesNotKeepTheOneBeforeItOut(t *testing.T) {
+	m := cell(t, 3)
+	m.move(2)
+	m.run(10 * time.Second)
+	older := strings.Repeat("o", 2000)
+	m.nodes[0].set("k", older)
+	m.run(time.Second)
+	m.move(2, 1)
+	m.nodes[2].assembler.begin(wireLine{Line: Line{Key: "k", Version: Version{m.nodes[0].Clock(), 9}, TTL: time.Hour}, size: 20_000}, fromWriter, route{}, true)
+	m.run(abandonAfter / 2)
+	assert.True(t, m.nodes[2].holds("k"))
+}
+
+func TestAWriteThatHasWaitedForAClusterIsNoSignOfOverload(t *testing.T) {
+	m := cell(t, 2)
+	n := m.nodes[1]
+	m.link(0, 0, 1)
+	m.medium.SetLink(0, 1, 1) // it has a neighbour, and no cluster
+	m.run(time.Minute)
+	n.setWith("near", "v", PutOptions{Scope: Cluster})
+	m.run(time.Second)
+	n.propagator.timer.Reset(time.Hour) // as while it repeats a service's line that nobody takes
+	m.run(2 * maxOutboxWait)
+	m.link(1, 0, 1)
+	m.until(time.Minute, n.env.layout.connected)
+	_, err := n.Put("k", nil, PutOptions{})
+	assert.NoError(t, err)
+}

@@ -18,12 +18,13 @@ import (
 
 // node is a Saver on a store that the test controls. It stands for the Cache.
 type node struct {
-	t     testing.TB
-	dir   string
-	log   bytes.Buffer
-	file  *File
-	saver *Saver
-	loop  *gea.Real
+	inDoubt bool
+	t       testing.TB
+	dir     string
+	log     bytes.Buffer
+	file    *File
+	saver   *Saver
+	loop    *gea.Real
 
 	store    [consistenthash.Residues]map[string]record // deadlines are in the loop's time
 	stored   func(clustercache.Record)
@@ -99,7 +100,14 @@ func (n *node) Records(residue uint8, from uint64) (records []clustercache.Recor
 	return records, 1 - from
 }
 
+func (n *node) Timed() bool { return !n.inDoubt }
+
 func (n *node) Restore(records []clustercache.Record, savedAt int64, downtime time.Duration) {
+	n.inDoubt = true
+	n.Resume(records, savedAt, downtime)
+}
+
+func (n *node) Resume(records []clustercache.Record, savedAt int64, downtime time.Duration) {
 	n.savedAt, n.downtime = savedAt, downtime
 	for _, r := range records {
 		n.store[consistenthash.Residue(r.Key)][r.Key] = recordAt(r, n.loop.Now()-downtime)

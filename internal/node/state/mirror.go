@@ -249,7 +249,7 @@ func (m *mirror) compareResidue(residue uint8, c *changes) (size int, err error)
 // commit writes the changes and a new stamp.
 func (m *mirror) commit(c changes) error {
 	var s stamp
-	if err := m.onLoop(func(age time.Duration) { s.Age, s.Logical = age, m.cache.Clock() }); err != nil {
+	if err := m.onLoop(func(age time.Duration) { s.Age, s.Logical, s.Timed = age, m.cache.Clock(), m.cache.Timed() }); err != nil {
 		return err
 	}
 	s.Machine = m.machine()

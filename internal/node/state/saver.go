@@ -46,6 +46,8 @@ type Cache interface {
 	OnStore(func(clustercache.Record))
 	Clock() int64
 	Restore(records []clustercache.Record, savedAt int64, downtime time.Duration)
+	Resume(records []clustercache.Record, savedAt int64, downtime time.Duration)
+	Timed() bool
 }
 
 // Snapshot is the lines of a file, read and ready to be restored.
@@ -98,8 +100,12 @@ func (s *Snapshot) Restore(loop Loop, cache Cache, rewrite func() error) *Saver 
 func (s *Snapshot) restore(loop Loop, cache Cache) *mirror {
 	var downtime time.Duration
 	if s.stamp != (stamp{}) {
-		downtime = s.machine().since(s.stamp.Machine)
-		cache.Restore(s.records, s.stamp.Logical, downtime)
+		now := s.machine()
+		if downtime = now.since(s.stamp.Machine); s.stamp.Timed && now.sameBoot(s.stamp.Machine) {
+			cache.Resume(s.records, s.stamp.Logical, downtime)
+		} else {
+			cache.Restore(s.records, s.stamp.Logical, downtime)
+		}
 	}
 	m := &mirror{
 		file: s.file, loop: loop, cache: cache, machine: s.machine,

@@ -151,6 +151,26 @@ func TestAgeingByTheMeshsTimeIsSaved(t *testing.T) {
 	})
 }
 
+func TestADowntimeIsExactOnlyWithinOneBootAndWithNoEarlierOneInDoubt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir, first, second := t.TempDir(), bootedAt(1, today), bootedAt(2, today)
+		n := start(t, dir, first)
+		restart := func(machine func() moment) (exact bool) {
+			pass(time.Second)
+			require.NoError(t, n.write(line("k", "v", time.Hour)))
+			n.crash()
+			n = start(t, dir, machine)
+			return n.Timed()
+		}
+		require.True(t, restart(first))
+		require.False(t, restart(second))
+		require.False(t, restart(second), "it has still not met another clock")
+		n.loop.Do(func() { n.inDoubt = false })
+		require.True(t, restart(second))
+		n.crash()
+	})
+}
+
 func TestWritersShareACommit(t *testing.T) {
 	story(t, func(t *testing.T, n *node, _ func() *node) {
 		before, _ := n.disk()

@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -13,6 +14,8 @@ type stamp struct {
 	Age     time.Duration
 	Logical int64 // the cache's clock, in microseconds
 	Machine moment
+	// Timed tells that no downtime before was in doubt. The first release does not write it.
+	Timed bool
 }
 
 // A moment is a reading of the machine's clocks.
@@ -28,9 +31,11 @@ const firstSetDate = 1_735_689_600 * int64(time.Second/time.Microsecond)
 // maxDowntime is longer than any line lives, and keeps a wild date from overflowing.
 const maxDowntime = 365 * 24 * time.Hour
 
+func (m moment) sameBoot(o moment) bool { return m.Boot == o.Boot && m.Boot != [16]byte{} }
+
 // since returns the time from an earlier moment, as well as the machine can tell.
 func (m moment) since(earlier moment) time.Duration {
-	if m.Boot == earlier.Boot && m.Boot != [16]byte{} {
+	if m.sameBoot(earlier) {
 		return max(0, m.Uptime-earlier.Uptime)
 	}
 	if m.Date < firstSetDate || earlier.Date < firstSetDate {
@@ -54,7 +59,7 @@ func (tx *Tx) stamp() (s stamp, ok bool, err error) {
 	if raw == nil {
 		return s, false, nil
 	}
-	if _, err := binary.Decode(raw, binary.BigEndian, &s); err != nil {
+	if _, err := binary.Decode(append(slices.Clip(raw), 0), binary.BigEndian, &s); err != nil {
 		return s, false, errors.New("malformed stamp")
 	}
 	return s, true, nil

@@ -21,6 +21,9 @@ const (
 	recordsTable state.Table = "precache"
 )
 
+// sameBoot is the chance that only the daemon restarts, if the date allows for that.
+const sameBoot = 0.3
+
 // A disk is a station's state directory. It does what the daemon does with
 // one, in simulated time.
 type disk struct {
@@ -38,6 +41,10 @@ type disk struct {
 	// the machine has always had a date, and dated that it has one now.
 	savedAt           time.Duration
 	savedDated, dated bool
+	// The machine has run since bootedAt, with its date off by date.
+	bootedAt time.Duration
+	date     offset
+	rebooted bool // before the present run of its node
 
 	// These are of the node that runs.
 	run      *run
@@ -67,7 +74,10 @@ func (d *disk) open(r *run, n *node, p *parts) {
 	if d.dir == "" {
 		d.dir = scratchDir()
 	}
-	d.boots++
+	date := offsetOf(p.loop.Wall().UnixMicro(), r.now())
+	if d.rebooted = d.boots == 0 || (date-d.date).Abs() > time.Millisecond || d.random.Float64() > sameBoot; d.rebooted {
+		d.boots, d.bootedAt, d.date = d.boots+1, r.now(), date
+	}
 	d.run, d.node, d.idleAt, d.cramped = r, n, 0, d.cramped || n.cramped
 	d.savedDated, d.dated = d.savedDated && d.dated, p.loop.Wall().Year() == today.Year()
 	var warnings bytes.Buffer
@@ -76,7 +86,7 @@ func (d *disk) open(r *run, n *node, p *parts) {
 		_, cause, _ := bytes.Cut(bytes.TrimSpace(warnings.Bytes()), []byte("cause="))
 		r.fail(Durability, "", "%v finds its state file damaged: %s", n, cause)
 	}
-	d.snapshot = must(d.file.LoadOn(state.Machine{Date: p.loop.Wall, Uptime: p.loop.Now, Boot: [16]byte{byte(d.boots)}}))
+	d.snapshot = must(d.file.LoadOn(state.Machine{Date: p.loop.Wall, Uptime: func() time.Duration { return r.now() - d.bootedAt }, Boot: [16]byte{byte(d.boots)}}))
 	p.config.Precache.Storage, p.config.Precache.Saved = d, must(d.file.ReadAll(recordsTable))
 }
 

@@ -86,6 +86,11 @@ func (r *run) settle() {
 	}
 	r.checkClocks()
 	r.checkRestamps()
+	for n := range r.up() {
+		if !r.wait(readTime, func() bool { return n.Cache.Stats().Unheard == 0 }) {
+			r.fail(Quiet, "", "%v still repeats %d writes", n, n.Cache.Stats().Unheard)
+		}
+	}
 	r.tell("", "the final reads begin")
 	r.loss = 0
 	r.setLinks()

@@ -71,7 +71,7 @@ func (s *shelves) booted(r *run, n *node) {
 	if d == nil {
 		return
 	}
-	if d.boots > 1 && (!d.dated || !d.savedDated) {
+	if d.boots > 1 && d.rebooted && (!d.dated || !d.savedDated) {
 		s.untold += r.now() - d.savedAt
 	}
 	d.restore()
