@@ -44,6 +44,10 @@ var bugs = []bug{
 		"h.owned.Has(r) && v.Time > h.floor", "h.owned.Has(r) && (BUG || v.Time > h.floor)", campaign.Quiet, "",
 	},
 	{
+		"a writer repeats its writes for ever", "clustercache/propagator.go",
+		"case heard && !p.afterJump.pending():", "case !BUG && heard && !p.afterJump.pending():", campaign.Quiet, "",
+	},
+	{
 		"a residue that has evicted stays in sync", "clustercache/eviction.go",
 		"s.pressure.missed(e.residue, e.version)", "if !BUG { s.pressure.missed(e.residue, e.version) }", campaign.Quiet + "|" + campaign.Convergence, "",
 	},
