@@ -200,13 +200,13 @@ func (cr *caller) nearest(providers []*listing) (*listing, []psmw.ID) {
 
 // listed reports whether the directory still has the attempt's provider, and does not doubt it.
 func (cr *caller) listed(a *attempt) bool {
-	l := cmp.Or(a.call.only, cr.directory.roster(a.call.service)).find(a.node)
+	l := cr.rosterAsIs(a.call).find(a.node)
 	return l != nil && l.present() && l.boot == a.candidate.boot && !l.doubted
 }
 
 // hasAlternative reports whether the attempt's provider is in doubt, and another is in reach.
 func (cr *caller) hasAlternative(a *attempt) bool {
-	r := cmp.Or(a.call.only, cr.directory.roster(a.call.service))
+	r := cr.rosterAsIs(a.call)
 	if l := r.find(a.node); l == nil || !l.doubted {
 		return false
 	}

@@ -37,6 +37,9 @@ func (d Direct) Call(node psmw.ID, body []byte, within time.Duration, done func(
 	return d.caller.call(d.service, only, body, within, done)
 }
 
+// Crowded reports whether this node makes half of the calls that it may at once, so that those which can wait should.
+func (d Direct) Crowded() bool { return len(d.caller.calls) >= maxCalls/2 }
+
 // Home returns this node's first cluster, and its id.
 func (d Direct) Home() (home psmw.Cluster, self psmw.ID) { return d.caller.home(), d.caller.self }
 
@@ -55,6 +58,14 @@ func (cr *caller) roster(c *call) *roster {
 		return c.only
 	}
 	return cr.directory.use(c.service)
+}
+
+// rosterAsIs is roster without a lookup.
+func (cr *caller) rosterAsIs(c *call) *roster {
+	if c.only != nil {
+		return c.only
+	}
+	return cr.directory.roster(c.service)
 }
 
 // findOnly is find for a direct call. Its node has no line to write again, so a

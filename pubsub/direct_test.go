@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/cellcache/cellcache/internal/sim/engine"
 	"github.com/cellcache/cellcache/psmw"
 	"github.com/cellcache/cellcache/pubsub"
 )
@@ -98,4 +99,31 @@ func TestADirectCallUnderLossRunsOnce(t *testing.T) {
 		require.LessOrEqual(t, runs, before+1)
 	}
 	assert.Greater(t, answered, 90)
+}
+
+func TestAShortReplyThatIsLostIsSentAgainHoweverManyCallsFollow(t *testing.T) {
+	m := newMesh(t, "cell:4", 0, 1)
+	services, provider := m.direct(), m.Stack(1).Cell.ID()
+	m.provide(1, time.Minute, echo)
+	for range 250 { // which leave the provider little room
+		m.start(0, nil)
+	}
+	m.run(10 * time.Second)
+	m.SetLoss(engine.Loss{Local: 0.5})
+	answered := 0
+	for i := range 400 {
+		services[2+i%2].Call(provider, nil, 0, func(_ []byte, err error) {
+			assert.NoError(t, err)
+			answered++
+		})
+		m.run(5 * time.Millisecond)
+	}
+	require.True(t, m.RunUntil(time.Minute, func() bool { return answered == 400 }))
+}
+
+func TestADirectCallLeavesNothingInTheDirectory(t *testing.T) {
+	m := newMesh(t, "cell:2", 0, 1)
+	services := m.direct()
+	require.NoError(t, m.callDirect(services[0], m.Stack(1).Cell.ID()).err)
+	assert.Zero(t, m.at(0).Rosters())
 }

@@ -31,3 +31,6 @@ func (n *Node) AnswerAlong(to *Node, path ...psmw.ID) (arrived *bool) {
 	n.courier.send(&letter{address: address{n.env.self, to.env.self, path}, verb: verbReceived})
 	return arrived
 }
+
+// Rosters counts the names in this node's directory.
+func (n *Node) Rosters() int { return len(n.directory.rosters) }

@@ -3,7 +3,6 @@ package pubsub
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/gea"
@@ -25,8 +24,8 @@ type provider struct {
 	depot    *depot
 	handlers map[name]handler
 	jobs     map[callID]*job
-	bytes    int    // of the jobs' bodies
-	unclosed []*job // whose askers send no close, the oldest first
+	bytes    int // of the jobs' bodies
+	unclosed int // jobs that only keep a reply in case it was lost; maxEnded bounds them, and not maxCalls
 
 	running, runningBytes int // handlers, and their requests
 
@@ -60,6 +59,9 @@ type job struct {
 	expiry   gea.Timer
 	over     bool
 }
+
+// isUnclosed reports whether the job has a reply after which its asker says no more.
+func (j *job) isUnclosed() bool { return j.reply != nil && !needsClose(j.direct, j.bytes) }
 
 func (j *job) nextLetter() *letter {
 	if c, ok := j.reply.take(); ok && !j.over {
@@ -112,7 +114,7 @@ func (p *provider) admit(l *letter) *job {
 	p.refused.Expire(stale)
 	id := callID{l.from, l.call}
 	answer := cmp.Or(p.ended.Get(id).answer, p.refused.Get(id).answer)
-	switch p.makeRoom(); {
+	switch {
 	case answer != 0:
 	case l.verb == verbClose: // it has overtaken the request
 		p.turnAway(id, verbUnknown)
@@ -122,7 +124,7 @@ func (p *provider) admit(l *letter) *job {
 		answer = verbAbsent
 	case p.handlers[l.service] == nil:
 		answer = p.turnAway(id, verbAbsent)
-	case p.ended.Len()+len(p.jobs) >= maxEnded, len(p.jobs) >= maxCalls, p.bytes+l.chunk.size > maxCallBytes, !p.hasRoom(l.chunk.size):
+	case p.ended.Len()+len(p.jobs) >= maxEnded, len(p.jobs)-p.unclosed >= maxCalls, p.bytes+l.chunk.size > maxCallBytes, !p.hasRoom(l.chunk.size):
 		answer = p.turnAway(id, verbBusy)
 	default:
 		j := &job{env: p.env, id: id, service: l.service, direct: l.boot == anyRun, deadline: never}
@@ -136,16 +138,6 @@ func (p *provider) admit(l *letter) *job {
 		p.courier.send(&letter{address: l.reversed(), call: l.call, verb: answer, another: l.verb == verbRequest && !p.isMeant(l)})
 	}
 	return nil
-}
-
-// makeRoom forgets the oldest reply that is kept only in case it was lost, if no other job would fit.
-func (p *provider) makeRoom() {
-	if len(p.jobs) < maxCalls {
-		return
-	}
-	if i := slices.IndexFunc(p.unclosed, func(j *job) bool { return j.reply.allSent() }); i >= 0 {
-		p.end(p.unclosed[i], verbUnknown, "its reply has left")
-	}
 }
 
 // isMeant reports whether a request is for this run of the node.
@@ -213,8 +205,8 @@ func (p *provider) answer(j *job, body []byte) {
 func (p *provider) beginReply(j *job, body []byte) {
 	j.request.release()
 	j.request, j.reply = nil, p.courier.open(body, p.depot.packShared)
-	if !needsClose(j.direct, len(body)) {
-		p.unclosed = append(p.unclosed, j)
+	if j.isUnclosed() {
+		p.unclosed++
 	}
 	p.courier.offer(j)
 }
@@ -241,9 +233,11 @@ func (p *provider) end(j *job, answer verb, cause string) {
 	} else {
 		j.request.release()
 	}
+	if j.isUnclosed() {
+		p.unclosed--
+	}
 	p.charge(j, 0)
 	delete(p.jobs, j.id)
-	p.unclosed = slices.DeleteFunc(p.unclosed, func(o *job) bool { return o == j })
 	p.ended.Put(j.id, endedCall{answer, p.now()}, maxEnded)
 	p.cancel(j.run, cause)
 }
