@@ -9,6 +9,8 @@ import (
 	"strconv"
 
 	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/spatial/internal/members"
 )
 
 // A Feature is a thing on the map. Its JSON is GeoJSON. The features of a
@@ -54,20 +56,18 @@ func (f Feature) MarshalJSON() (_ []byte, err error) {
 // UnmarshalJSON reads a GeoJSON feature, and drops altitudes. ID stays empty if
 // it has none, and Geometry nil if it has no place.
 func (f *Feature) UnmarshalJSON(text []byte) (err error) {
-	var in featureJSON
+	var in members.Object
 	if err := json.Unmarshal(text, &in); err != nil {
-		return plain(err)
+		return plain("it", err)
 	}
-	if in.Type != "Feature" {
-		return fmt.Errorf(`its type is %.40q, not "Feature"`, in.Type)
+	if kind := in.Text("type"); kind != "Feature" {
+		return fmt.Errorf(`its type is %.40q, not "Feature"`, kind)
 	}
 	*f = Feature{}
-	if in.Geometry != nil {
-		if f.Geometry, err = in.Geometry.geometry(0); err != nil {
-			return err
-		}
+	if f.Geometry, err = readGeoJSON(in.Get("geometry"), 0); err != nil {
+		return err
 	}
-	return cmp.Or(f.setID(in.ID), f.setProperties(in.Properties))
+	return cmp.Or(f.setID(in.Get("id")), f.setProperties(in.Get("properties")))
 }
 
 func (f *Feature) setID(id json.RawMessage) error {
@@ -87,11 +87,11 @@ func (f *Feature) setProperties(object json.RawMessage) error {
 	if isNull(object) || string(object) == "[]" { // as PHP writes an empty object
 		return nil
 	}
-	var members map[string]json.RawMessage
-	if json.Unmarshal(object, &members) != nil {
+	var properties map[string]json.RawMessage
+	if json.Unmarshal(object, &properties) != nil {
 		return errors.New("its properties are not an object")
 	}
-	_ = json.Unmarshal(members["type"], &f.Type) // any other value is no type
+	_ = json.Unmarshal(properties["type"], &f.Type) // any other value is no type
 	var compact bytes.Buffer
 	err := json.Compact(&compact, object)
 	f.Properties = bytes.Clone(compact.Bytes())
@@ -123,9 +123,9 @@ func isNumber(text string) bool {
 }
 
 // plain words a mismatch of types without the names of Go's.
-func plain(err error) error {
+func plain(what string, err error) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("%s has an unexpected %s", cmp.Or(mismatch.Field, "it"), mismatch.Value)
+		return fmt.Errorf("%s has an unexpected %s", what, mismatch.Value)
 	}
 	return err
 }

@@ -9,9 +9,11 @@ import (
 	"strings"
 
 	"github.com/paulmach/orb"
+
+	"github.com/cellcache/cellcache/spatial/internal/members"
 )
 
-// geometryJSON is a GeoJSON geometry. Package orb/geojson would link a BSON
+// geometryJSON writes a GeoJSON geometry. Package orb/geojson would link a BSON
 // library into the daemon, and reads a position that is cut short as zeros.
 type geometryJSON struct {
 	Type        string          `json:"type"`
@@ -33,27 +35,12 @@ func toGeometryJSON(g orb.Geometry) (out *geometryJSON, err error) {
 // ParsePolygon reads a window from GeoJSON: a Polygon, a MultiPolygon, or a
 // Feature or FeatureCollection of those.
 func ParsePolygon(text []byte) (window orb.MultiPolygon, err error) {
-	var in struct {
-		geometryJSON
-		Geometry *geometryJSON `json:"geometry"`
-		Features []struct {
-			Geometry *geometryJSON `json:"geometry"`
-		} `json:"features"`
-	}
-	if err := json.Unmarshal(text, &in); err != nil {
-		return nil, fmt.Errorf("%w: the polygon is not GeoJSON: %w", ErrBadQuery, plain(err))
-	}
-	parts := []*geometryJSON{&in.geometryJSON}
-	if in.Geometry != nil {
-		parts[0] = in.Geometry
-	} else if len(in.Features) > 0 {
-		parts = nil
-		for _, f := range in.Features {
-			parts = append(parts, f.Geometry)
-		}
+	parts, err := geometriesIn(text)
+	if err != nil {
+		return nil, fmt.Errorf("%w: the polygon is not GeoJSON: %w", ErrBadQuery, err)
 	}
 	for _, part := range parts {
-		g, err := part.geometry(0)
+		g, err := readGeoJSON(part, 0)
 		if err != nil {
 			return nil, fmt.Errorf("%w: the polygon: %w", ErrBadQuery, err)
 		}
@@ -69,12 +56,44 @@ func ParsePolygon(text []byte) (window orb.MultiPolygon, err error) {
 	return window, nil
 }
 
-// geometry returns nil for one that is empty, as RFC 7946 allows.
-func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
-	if g == nil || len(g.Geometries) == 0 && (isEmpty(g.Coordinates) || strings.EqualFold(g.Type, "GeometryCollection")) {
+// geometriesIn takes a geometry, a Feature or a FeatureCollection.
+func geometriesIn(text []byte) ([]json.RawMessage, error) {
+	var (
+		in       members.Object
+		features []members.Object
+	)
+	if err := json.Unmarshal(text, &in); err != nil {
+		return nil, plain("it", err)
+	} else if g := in.Get("geometry"); !isNull(g) {
+		return []json.RawMessage{g}, nil
+	}
+	if list := in.Get("features"); list != nil {
+		if err := json.Unmarshal(list, &features); err != nil {
+			return nil, plain("features", err)
+		}
+	}
+	if len(features) == 0 {
+		return []json.RawMessage{text}, nil
+	}
+	return convert(features, func(f members.Object) (json.RawMessage, error) { return f.Get("geometry"), nil })
+}
+
+// readGeoJSON returns nil for a geometry that is absent or empty, as RFC 7946 allows.
+func readGeoJSON(text json.RawMessage, depth int) (orb.Geometry, error) {
+	if isNull(text) {
 		return nil, nil
 	}
-	switch strings.ToLower(g.Type) {
+	var g members.Object
+	if err := json.Unmarshal(text, &g); err != nil {
+		return nil, plain("geometry", err)
+	}
+	kind := strings.ToLower(g.Text("type"))
+	if kind == "geometrycollection" {
+		return readParts(g.Get("geometries"), depth)
+	} else if isEmpty(g.Get("coordinates")) {
+		return nil, nil
+	}
+	switch kind {
 	case "point":
 		return coordinates(g, toPoint)
 	case "multipoint":
@@ -87,17 +106,22 @@ func (g *geometryJSON) geometry(depth int) (orb.Geometry, error) {
 		return coordinates(g, toPolygon)
 	case "multipolygon":
 		return coordinates(g, func(polygons [][][]position) (orb.MultiPolygon, error) { return convert(polygons, toPolygon) })
-	case "geometrycollection":
-		if depth >= maxNesting {
-			return nil, errNesting
-		}
-		parts, err := convert(g.Geometries, func(part *geometryJSON) (orb.Geometry, error) { return part.geometry(depth + 1) })
-		if parts = slices.DeleteFunc(parts, func(part orb.Geometry) bool { return part == nil }); len(parts) == 0 {
-			return nil, err
-		}
-		return orb.Collection(parts), err
 	}
-	return nil, fmt.Errorf("%.40q is no type of geometry", g.Type)
+	return nil, fmt.Errorf("%.40q is no type of geometry", g.Text("type"))
+}
+
+func readParts(list json.RawMessage, depth int) (orb.Geometry, error) {
+	var texts []json.RawMessage
+	if err := json.Unmarshal(list, &texts); list != nil && err != nil {
+		return nil, plain("geometries", err)
+	} else if len(texts) > 0 && depth >= maxNesting {
+		return nil, errNesting
+	}
+	parts, err := convert(texts, func(part json.RawMessage) (orb.Geometry, error) { return readGeoJSON(part, depth+1) })
+	if parts = slices.DeleteFunc(parts, func(part orb.Geometry) bool { return part == nil }); len(parts) == 0 {
+		return nil, err
+	}
+	return orb.Collection(parts), err
 }
 
 func isEmpty(coordinates json.RawMessage) bool {
@@ -107,10 +131,10 @@ func isEmpty(coordinates json.RawMessage) bool {
 // A position has pointers, so that a null is not taken for zero.
 type position []*float64
 
-func coordinates[JSON any, G orb.Geometry](g *geometryJSON, to func(JSON) (G, error)) (orb.Geometry, error) {
+func coordinates[JSON any, G orb.Geometry](g members.Object, to func(JSON) (G, error)) (orb.Geometry, error) {
 	var nested JSON
-	if json.Unmarshal(g.Coordinates, &nested) != nil {
-		return nil, fmt.Errorf("its coordinates are not those of a %s", g.Type)
+	if json.Unmarshal(g.Get("coordinates"), &nested) != nil {
+		return nil, fmt.Errorf("its coordinates are not those of a %s", g.Text("type"))
 	}
 	return to(nested)
 }

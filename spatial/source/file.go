@@ -35,9 +35,13 @@ func File(name, path string) (c spatial.Collection, err error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return c, fmt.Errorf("%w: %s is not a regular file", spatial.ErrBadCollection, path)
 	}
-	text, err := textfile.Read(path)
+	raw, err := textfile.ReadRaw(path)
 	if err != nil {
 		return c, fmt.Errorf("%w: %w", spatial.ErrBadCollection, err)
+	}
+	text, recoded, err := decodeText(raw)
+	if err != nil {
+		return c, fmt.Errorf("%w: %s: %w", spatial.ErrBadCollection, path, err)
 	}
 	features, warnings, err := readFile(text)
 	if err != nil {
@@ -46,7 +50,7 @@ func File(name, path string) (c spatial.Collection, err error) {
 	if c, err = Memory(name, features); err != nil {
 		return c, fmt.Errorf("%s: %w", path, err)
 	}
-	c.Source.(*memory).warnings = warnings
+	c.Source.(*memory).warnings = slices.Concat(recoded, warnings)
 	c.Revision = strconv.FormatUint(xxhash.Sum64(text), 16)
 	return c, nil
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cellcache/cellcache/spatial"
+	"github.com/cellcache/cellcache/spatial/internal/members"
 )
 
 // An envelope is what a FeatureCollection has besides its features.
@@ -16,6 +17,8 @@ type envelope struct {
 	kind  string
 	count int             // of features, or -1 if there is no such member
 	links json.RawMessage // which only a server's must be readable
+
+	matched, returned int // as a server says, or zero
 }
 
 var (
@@ -126,6 +129,10 @@ func (r *reader) member() error {
 		_ = json.Unmarshal(value, &r.kind) // read refuses any other
 	case "links":
 		r.links = value
+	case "numberMatched":
+		_ = json.Unmarshal(value, &r.matched) // some say "unknown"
+	case "numberReturned":
+		_ = json.Unmarshal(value, &r.returned)
 	case "crs":
 		return checkCRS(value)
 	}
@@ -134,9 +141,10 @@ func (r *reader) member() error {
 
 // checkCRS takes the member of GeoJSON's first edition, if it names WGS 84 or a datum within metres of it.
 func checkCRS(value json.RawMessage) error {
-	var crs struct{ Properties struct{ Name string } }
+	var crs, properties members.Object
 	_ = json.Unmarshal(value, &crs) // without a name, the range of the coordinates is the only check
-	name := crs.Properties.Name
+	_ = json.Unmarshal(crs.Get("properties"), &properties)
+	name := properties.Text("name")
 	switch strings.ToUpper(name[strings.LastIndexAny(name, ":/#")+1:]) {
 	case "", "CRS84", "CRS84H", "CRS83", "4326", "4979", "4258", "4269", "4283", "7844", "4167", "4171", "4617", "4674", "4490", "6668":
 		return nil

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cellcache/cellcache/clustercache"
 	"github.com/cellcache/cellcache/spatial"
+	"github.com/cellcache/cellcache/spatial/internal/members"
 )
 
 // rounding is how far past the edge of the world, in degrees, a coordinate is
@@ -62,25 +63,26 @@ func withMember(name string, value json.RawMessage) (f spatial.Feature, err erro
 
 // feature reads each member by itself, so that only a fault in the geometry loses the feature.
 func (mended mender) feature(value json.RawMessage) (spatial.Feature, error) {
-	var in struct{ Type, ID, Geometry, Properties, Features json.RawMessage }
+	var in members.Object
 	if json.Unmarshal(value, &in) != nil {
 		return spatial.Feature{}, errors.New("it is not an object")
-	} else if in.Features != nil && in.Geometry == nil {
+	}
+	geometry := in.Get("geometry")
+	if geometry == nil && in.Get("features") != nil {
 		return spatial.Feature{}, errors.New("it is a whole FeatureCollection; merge the files with ogrmerge")
+	} else if geometry == nil && isGeometry(in.Text("type")) {
+		geometry = value
 	}
-	if isGeometry(strings.Trim(string(in.Type), `"`)) && in.Geometry == nil {
-		in.Geometry = value
-	}
-	placed, err := withMember("geometry", in.Geometry)
+	placed, err := withMember("geometry", geometry)
 	if err != nil || placed.Geometry == nil {
 		return spatial.Feature{}, err
 	}
-	f, err := withMember("id", in.ID)
+	f, err := withMember("id", in.Get("id"))
 	if f.Geometry = (orb.Point{}); err != nil || checkUnnamed(f) != nil {
 		mended(oddID)
 		f = spatial.Feature{Geometry: f.Geometry}
 	}
-	described, err := withMember("properties", in.Properties)
+	described, err := withMember("properties", in.Get("properties"))
 	if err != nil {
 		mended(oddMembers)
 	}
@@ -91,7 +93,10 @@ func (mended mender) feature(value json.RawMessage) (spatial.Feature, error) {
 	if f.Geometry = mended.geometry(placed.Geometry); f.Geometry == nil {
 		return f, nil
 	}
-	return f, checkUnnamed(f)
+	if err = checkUnnamed(f); err != nil && plausible.Union(f.Geometry.Bound()) != plausible {
+		err = fmt.Errorf("%w; convert projected coordinates with ogr2ogr -s_srs EPSG:CODE -t_srs EPSG:4326", err)
+	}
+	return f, err
 }
 
 // geometry returns nil for one that is empty. It leaves coordinates that cannot be degrees as they are.

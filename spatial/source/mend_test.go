@@ -21,6 +21,8 @@ func shape(kind, coordinates string) string {
 	return collection(feature("", fmt.Sprintf(`{"type":%q,"coordinates":%s}`, kind, coordinates)))
 }
 
+const foreign = `"ID":"b","Type":"hut","Geometry":null,"PROPERTIES":{"b":2}`
+
 // GDAL 3.6 opens each of these.
 var mendable = map[string]struct{ text, want, warning string }{
 	"one feature":        {feature("", point), `"#1" POINT(1 2)`, ""},
@@ -42,7 +44,19 @@ var mendable = map[string]struct{ text, want, warning string }{
 	"JSONP":                {"loadGeoJSON(" + collection(feature("", point)) + ")", `"#1" POINT(1 2)`, ""},
 	"types in lower case":  {strings.ToLower(collection(feature("", point))), `"#1" POINT(1 2)`, ""},
 	"no type of a feature": {collection(`{"geometry":` + point + `}`), `"#1" POINT(1 2)`, ""},
-	"links of its own":     {`{"links":{"home":"x"},` + collection(feature("", point))[1:], `"#1" POINT(1 2)`, ""},
+	"names in upper case":  {collection(`{"ID":"a","GEOMETRY":{"TYPE":"Point","Coordinates":[1,2]},"Properties":{"a":1}}`), `"a" POINT(1 2){"a":1}`, ""},
+	"foreign members in upper case": {
+		collection(`{"type":"Feature","id":"a","geometry":{` + point[1:len(point)-1] + `,"TYPE":"hut","Coordinates":[3,4]},"properties":{"a":1},` + foreign + `}`),
+		`"a" POINT(1 2){"a":1}`, "",
+	},
+	"foreign members of a feature that is mended": {
+		collection(`{"id":"a","geometry":{"type":"Point","coordinates":[361,2]},"properties":{"a":1},` + foreign + `}`), `"a" POINT(1 2){"a":1}`, "wrapped around",
+	},
+	"Latin-1": {
+		collection(feature("", point), feature("\"properties\":{\"a\":\"Caf\xe9 \x80 é\"},", point)), `"#1" POINT(1 2); "#2" POINT(1 2){"a":"Café € é"}`,
+		"line 3: bytes that are not UTF-8 are read as Windows-1252",
+	},
+	"links of its own": {`{"links":{"home":"x"},` + collection(feature("", point))[1:], `"#1" POINT(1 2)`, ""},
 	"loose JSON": {
 		collection(feature(`"properties":{"a":NaN,"b":-Infinity,"c":"NaN`+"\t\n"+`\"","d":01},`, `{"type":"Point","coordinates":[.5,2.,NaN]}`)),
 		`"#1" POINT(0.5 2){"a":null,"b":null,"c":"NaN\u0009\u000a\"","d":1}`, "line 2, and 6 more: the text is not strictly JSON",

@@ -10,6 +10,7 @@ type mending string
 
 const (
 	notJSON      mending = "the text is not strictly JSON: NaN and Infinity are read as null, and other faults as they were meant"
+	notUTF8      mending = "bytes that are not UTF-8 are read as Windows-1252, which includes Latin-1; convert any other encoding with iconv"
 	noPlace      mending = "a feature without a place is left out"
 	unreadable   mending = "a feature that cannot be read is left out"
 	oddID        mending = "an id that is too long, or neither a string nor a number, is replaced by # and the feature's number"

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -85,13 +86,15 @@ func (s *server) Scan(ctx context.Context, box orb.Bound, types []string, each f
 
 // ScanFrom leaves the types to its caller, since the standard's core cannot filter by them.
 // Its errors go to other nodes, so they never hold the URL, which may have a secret.
-// A mark is a feature's number on its page, and that page's path and query.
+// A mark is a feature's number on its page, the tally of earlier pages, and that page's path and query.
 func (s *server) ScanFrom(ctx context.Context, box orb.Bound, _ []string, mark string, each func(spatial.Feature, string) bool) error {
 	page, first, visited := s.firstPage(box), 0, map[string]bool{}
+	var seen tally
 	if mark != "" {
-		number, target, _ := strings.Cut(mark, " ")
+		numbers, target, _ := strings.Cut(mark, " ")
+		_, unreadable := fmt.Sscanf(numbers, "%d,%d,%d", &first, &seen.given, &seen.matched)
 		u, err := url.ParseRequestURI(target)
-		if first, _ = strconv.Atoi(number); err != nil || first < 1 {
+		if unreadable != nil || err != nil || first < 1 {
 			return errMark
 		}
 		page.Path, page.RawPath, page.RawQuery = u.Path, u.RawPath, u.RawQuery
@@ -105,19 +108,39 @@ func (s *server) ScanFrom(ctx context.Context, box orb.Bound, _ []string, mark s
 		if err != nil {
 			return fmt.Errorf("the server: %w", err)
 		}
-		goOn, target := true, page.RequestURI()
+		goOn, ofPage := true, fmt.Sprintf(",%d,%d %s", seen.given, seen.matched, page.RequestURI())
 		e, err := readPage(text, func(number int, f spatial.Feature) bool {
-			goOn = number < first || each(withID(f), strconv.Itoa(number)+" "+target)
+			goOn = number < first || each(withID(f), strconv.Itoa(number)+ofPage)
 			return goOn
 		})
 		if first = 0; err == nil && goOn {
 			page, err = s.nextPage(page, e)
+			err = cmp.Or(err, seen.add(e, page == nil))
 		}
 		if err != nil {
 			return fmt.Errorf("the server's reply: %w", err)
 		} else if !goOn {
 			break
 		}
+	}
+	return nil
+}
+
+// A tally finds out a server that caps its results, and has no link to the rest.
+type tally struct {
+	given   int
+	matched int // the least that a page has said, since the data may change between pages; or zero
+}
+
+func (t *tally) add(e envelope, last bool) error {
+	if t.given += e.count; e.matched > 0 {
+		t.matched = min(cmp.Or(t.matched, e.matched), e.matched)
+	}
+	switch {
+	case e.count < e.returned:
+		return fmt.Errorf("a page gives %d of %d features", e.count, e.returned)
+	case last && t.given < t.matched:
+		return fmt.Errorf("it gives %d of %d features, and no link to the rest; raise the server's limit, or turn its paging on", t.given, t.matched)
 	}
 	return nil
 }

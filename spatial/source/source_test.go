@@ -78,6 +78,8 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 		"line 2: feature 2: it is a whole Feature":  good + "\n" + collection(good) + collection(good),
 		"more text follows":                         collection(good) + collection(good),
 		"line 3: feature 2: 500000,2 is not":        second(`{"type":"Point","coordinates":[500000,2]}`),
+		"ogr2ogr -s_srs":                            second(`{"type":"Point","coordinates":[500000,2300000]}`),
+		"byte 0xe9 is not UTF-8":                    "PK\x03\x04\xe9\x00 and the rest of an archive",
 		"needs a longitude and a latitude":          second(`{"type":"Point","coordinates":[1,null]}`),
 		"not those of a Point":                      second(`{"type":"Point","coordinates":["1","2"]}`),
 		"21,105.8 is not":                           second(`{"type":"Point","coordinates":[21,105.8]}`),
@@ -146,6 +148,33 @@ func TestAServerIsReadPageByPageAndNoFurtherThanNeeded(t *testing.T) {
 	_, err = scan(t.Context(), c, 1)
 	require.NoError(t, err)
 	assert.Len(t, requests, 3, "two further pages, and one of the second scan")
+}
+
+func TestAServerThatGivesFewerFeaturesThanItHasMatchedFailsTheScan(t *testing.T) {
+	for _, c := range []struct {
+		first, last string // numberMatched of two pages, which have three features
+		whole       bool
+	}{{"3", "3", true}, {"4", "4", false}, {"3", "4", true}, {"4", "3", true}, {`"unknown"`, "null", true}, {"null", "4", false}} {
+		s, _ := serverOf(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.FormValue("page") == "" {
+				fmt.Fprint(w, `{"numberMatched":`+c.first+",", page("items?page=2", feature(`"id":1,`, point), feature(`"id":2,`, "null"))[1:])
+			} else {
+				fmt.Fprint(w, `{"numberMatched":`+c.last+",", collection(feature(`"id":3,`, point))[1:])
+			}
+		})
+		mark := ""
+		for range 2 { // the second scan begins on the last page
+			err := s.Source.(spatial.Resumer).ScanFrom(t.Context(), world, nil, mark, func(_ spatial.Feature, at string) bool {
+				mark = at
+				return true
+			})
+			if c.whole {
+				assert.NoError(t, err, c)
+			} else {
+				assert.ErrorContains(t, err, "gives 3 of 4 features", c)
+			}
+		}
+	}
 }
 
 func TestAScanOfAServerGoesOnAtItsMark(t *testing.T) {
@@ -264,6 +293,7 @@ func TestAFaultyServerGivesItsCauseButNotItsURL(t *testing.T) {
 		"feature 1: 500000,2 is not":      says(collection(feature("", `{"type":"Point","coordinates":[500000,2]}`))),
 		"not a GeoJSON FeatureCollection": says(feature("", point)),
 		"breaks off":                      says(collection(feature("", point))[:60]),
+		"gives 1 of 2 features":           says(`{"numberReturned":2,` + collection(feature("", point))[1:]),
 		"pages do not end":                says(page("items?page=1", feature("", point))),
 		"reply: it leads on to":           says(page(other.URL, feature("", point))),
 		"server: it leads on to":          http.RedirectHandler(other.URL, http.StatusFound).ServeHTTP,

@@ -17,23 +17,29 @@ const MaxSize = 256 << 20
 
 // Read returns the named file as Decode does. Its errors name the file.
 func Read(path string) ([]byte, error) {
-	f, err := os.Open(path)
+	raw, err := ReadRaw(path)
 	if err != nil {
 		return nil, err
-	}
-	defer f.Close()
-	raw, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(raw) > MaxSize {
-		return nil, fmt.Errorf("%s: larger than %d MiB", path, MaxSize>>20)
 	}
 	text, err := Decode(raw)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
+}
+
+// ReadRaw is Read without Decode.
+func ReadRaw(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	raw, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
+	if len(raw) > MaxSize {
+		return nil, fmt.Errorf("%s: larger than %d MiB", path, MaxSize>>20)
+	}
+	return raw, err
 }
 
 // Decode turns UTF-8 or UTF-16, with or without a byte order mark and with any
