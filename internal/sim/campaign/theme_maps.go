@@ -11,6 +11,7 @@ import (
 	"github.com/paulmach/orb"
 
 	"github.com/cellcache/cellcache/gea"
+	"github.com/cellcache/cellcache/pubsub"
 	"github.com/cellcache/cellcache/spatial"
 	"github.com/cellcache/cellcache/spatial/source"
 )
@@ -73,7 +74,7 @@ type survey struct {
 	collection spatial.Collection
 	providers  []int
 	delay      time.Duration // of the source
-	asked      int
+	questions  []*question
 
 	// After the healing.
 	lastAsker int
@@ -88,27 +89,36 @@ func (m *survey) booted(_ *run, n *node) {
 	}
 }
 
-// ask returns where it notes that the result was whole.
-func (m *survey) ask(r *run, station int, q spatial.Query) (whole *bool) {
-	whole = new(bool)
+// A question is a query that a node has begun.
+type question struct {
+	name        string
+	asker       *node
+	over, whole bool
+}
+
+// ask demands that a query ends at most once. It returns nil if the station is not awake.
+func (m *survey) ask(r *run, station int, q spatial.Query) *question {
 	n := r.awake(station)
 	if n == nil {
-		return whole
+		return nil
 	}
-	m.asked++
-	name := fmt.Sprint("query/", m.asked)
-	r.tell(name, "%v asks for features", n)
+	asked := &question{name: fmt.Sprint("query/", len(m.questions)+1), asker: n}
+	m.questions = append(m.questions, asked)
+	r.tell(asked.name, "%v asks for features", n)
 	n.Spatial.Query(q, func(result spatial.Result, err error) {
-		r.tell(name, "%v gets %d features, %d from the cache; missing: %v, %v; error: %v", n, len(result.Features), result.Cached, result.Missing, result.Cause, err)
-		if err == nil {
-			*whole = result.Missing == nil
+		r.tell(asked.name, "%v gets %d features, %d from the cache; missing: %v, %v; error: %v", n, len(result.Features), result.Cached, result.Missing, result.Cause, err)
+		if asked.over {
+			r.fail(Features, asked.name, "%s of %v ends a second time", asked.name, n)
+		}
+		if asked.over = true; err == nil {
+			asked.whole = result.Missing == nil
 			r.tally.count("map results", 1)
 			if fault := m.judge(q, result); fault != "" {
-				r.fail(Features, name, "%v under %v, %v: %s", n, m.collection.Placement, m.collection.QueryMode, fault)
+				r.fail(Features, asked.name, "%v under %v, %v: %s", n, m.collection.Placement, m.collection.QueryMode, fault)
 			}
 		}
 	})
-	return whole
+	return asked
 }
 
 // scan answers a query by brute force. Each geometry is its own bounding box.
@@ -145,13 +155,21 @@ func (m *survey) judge(q spatial.Query, result spatial.Result) (fault string) {
 	return ""
 }
 
-// finish demands a whole result, in one of a few tries.
+// finish demands a whole result, and that every query of a node that still runs ends.
 func (m *survey) finish(r *run) {
-	if r.staysFull {
-		return // the provider's lines may have been evicted
+	if !r.staysFull { // or the provider's lines may have been evicted
+		m.askLast(r)
 	}
+	for _, q := range m.questions {
+		if !r.wait(pubsub.ReplyWithin, func() bool { return q.over || q.asker.down }) {
+			r.fail(Features, q.name, "%s of %v has not ended", q.name, q.asker)
+		}
+	}
+}
+
+func (m *survey) askLast(r *run) {
 	for range readTries {
-		if whole := m.ask(r, m.lastAsker, m.lastQuery); r.wait(readTime, func() bool { return *whole }) {
+		if q := m.ask(r, m.lastAsker, m.lastQuery); r.wait(readTime, func() bool { return q != nil && q.whole }) {
 			return
 		}
 	}
