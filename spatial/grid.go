@@ -35,6 +35,15 @@ func (b block) union(o block) block {
 	return block{cell{min(b.first.x, o.first.x), min(b.first.y, o.first.y)}, cell{max(b.last.x, o.last.x), max(b.last.y, o.last.y)}}
 }
 
+// blockAround is the smallest block that has n cells, of which there is at least one.
+func blockAround(n int, at func(i int) cell) block {
+	b := block{at(0), at(0)}
+	for i := range n {
+		b = b.union(block{at(i), at(i)})
+	}
+	return b
+}
+
 // cells yields nothing if last is west or south of first.
 func (b block) cells() iter.Seq[cell] {
 	return func(yield func(cell) bool) {

@@ -75,8 +75,7 @@ func (p *pool) serve(req pubsub.Request, within time.Duration, reply func([]byte
 	r := wire.NewReader(req.Body)
 	switch v := verb(r.U8()); {
 	case v == verbStock && req.From == p.head():
-		reply(p.stock(req.From).encode())
-		return nil
+		return p.stock(req.From, reply)
 	case v == verbPoll && p.isHead():
 		if name, d := readCollection(&r); r.Err() == nil {
 			return p.region(name, d).report(req.From, reply)
@@ -207,6 +206,7 @@ type Place struct {
 	Load       float64    // its share of the queries, where 1 is the mean
 	Zone       *orb.Bound // nil unless the placement is PlaceInZones
 	Focus      *orb.Point // nil if it is
+	Reach      float64    // of a focus: a point belongs to the one whose distance, divided by this, is least
 	Neighbours []psmw.ID  // by a border, a spring or an edge of the triangulation
 }
 
@@ -221,7 +221,7 @@ func (n *Node) Places(collection string) (places []Place) {
 	for i, p := range l.Places {
 		place := Place{Head: p.Head, Load: p.Load}
 		if zones := l.Zones(i); zones == nil {
-			place.Focus = new(r.onEarth(p.Focus))
+			place.Focus, place.Reach = new(r.onEarth(p.Focus)), p.Reach.Factor()
 		} else if box, ok := overlap(orb.Bound{Min: r.onEarth(zones[0].Min), Max: r.onEarth(zones[0].Max)}, r.extent); ok {
 			place.Zone = &box
 		}

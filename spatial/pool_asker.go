@@ -38,8 +38,8 @@ func (d *dispatch) askHeads(cells []cell, try int, then func()) {
 		then()
 		return
 	}
-	o := order{verb: verbGather, cacheOnly: d.cause != nil, detour: !whole}
-	d.deal(o, lots, func(unserved []cell) { d.askHeads(unserved, try+1, then) })
+	t := task{verb: verbGather, cacheOnly: d.cause != nil, detour: !whole}
+	d.deal(t, lots, func(unserved []cell) { d.askHeads(unserved, try+1, then) })
 }
 
 // route gives each zone its cells, or all of them to one focus.
@@ -47,10 +47,7 @@ func (d *dispatch) route(l overlay.Layout, cells []cell) []lot {
 	if l.Policy == overlay.Zones {
 		return lotsOf(cells, func(c cell) psmw.ID { return d.owner(l, c) })
 	}
-	window := block{cells[0], cells[0]}
-	for _, c := range cells {
-		window = window.union(block{c, c})
-	}
+	window := blockAround(len(cells), func(i int) cell { return cells[i] })
 	place := l.Owner(d.onPlane(d.grid, window))
 	if d.mode == AskLeastLoaded {
 		place = l.Relieved(place, d.node.loop.Rand())
@@ -73,5 +70,5 @@ func (d *dispatch) askEverywhere(cells []cell, then func()) {
 	for _, head := range slices.DeleteFunc(d.region.heads(), d.region.shunned) {
 		lots = append(lots, lot{head, cells})
 	}
-	d.deal(order{verb: verbAssist, cacheOnly: true}, lots, func([]cell) { then() })
+	d.deal(task{verb: verbAssist, cacheOnly: true}, lots, func([]cell) { then() })
 }

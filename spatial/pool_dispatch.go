@@ -55,21 +55,30 @@ func (d *dispatch) lacking(cells []cell) []cell {
 	return slices.DeleteFunc(slices.Clone(cells), func(c cell) bool { return d.got[c] })
 }
 
-// deal orders all lots at once. then gets the sorted cells of the nodes that have failed or declined.
-func (d *dispatch) deal(o order, lots []lot, then func(unserved []cell)) {
-	var unserved []cell
-	waiting := len(lots) + 1
-	done := func(cells []cell) {
-		if unserved, waiting = append(unserved, cells...), waiting-1; waiting == 0 {
+// deal orders all lots at once, or one after the other while calls are scarce: one that is refused would have a
+// sound head passed over. then gets the sorted cells of the nodes that have failed or declined.
+func (d *dispatch) deal(t task, lots []lot, then func(unserved []cell)) {
+	o := order{task: t, brief: true, collection: d.collection, description: d.description, wanted: d.wanted}
+	var (
+		unserved []cell
+		waiting  int
+		resume   func()
+	)
+	resume = func() {
+		for len(lots) > 0 && (waiting == 0 || !d.region.direct.Crowded()) {
+			l := lots[0]
+			lots, waiting = lots[1:], waiting+1
+			d.orderLot(o, l, func(cells []cell) {
+				unserved, waiting = append(unserved, cells...), waiting-1
+				resume()
+			})
+		}
+		if waiting == 0 {
 			slices.SortFunc(unserved, compareCells)
 			then(unserved)
 		}
 	}
-	o.collection, o.description, o.wanted, o.brief = d.collection, d.description, d.wanted, true
-	for _, l := range lots {
-		d.orderLot(o, l, done)
-	}
-	done(nil)
+	resume()
 }
 
 // orderLot halves a lot whose features do not fit a reply. A single cell that does not is left lacking, since no other node could send it.

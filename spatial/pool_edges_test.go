@@ -106,3 +106,23 @@ func TestAHeadWithTooManyCallsDoesNotGiveUpItsMembers(t *testing.T) {
 	require.True(t, m.RunUntil(time.Minute, func() bool { return answered == burst }))
 	assert.Greater(t, m.ask(0, q).Cached, 2*12, "which takes more than two members")
 }
+
+func TestANodeWithMoreOrdersThanItMayHaveCallsPassesOverNoHead(t *testing.T) {
+	c := newCrowd(t, spatial.PlaceInZones)
+	c.ask(90 * time.Second)
+	const asker, queries = 14, 32
+	require.Greater(t, queries*len(c.places()), 256)
+	q := spatial.Query{Collection: "map", Box: cells(0, 0, 7, 7)}
+	require.Equal(t, 64, c.mesh.ask(asker, q).Cached)
+	c.scans = nil
+	answered := 0
+	for range queries {
+		c.Stack(asker).Spatial.Query(q, func(r spatial.Result, err error) {
+			assert.NoError(t, err)
+			assert.Equal(t, 64, r.Cached)
+			answered++
+		})
+	}
+	require.True(t, c.RunUntil(time.Minute, func() bool { return answered == queries }))
+	assert.Empty(t, c.scans)
+}

@@ -55,15 +55,15 @@ func (p *pool) room() room {
 }
 
 // stock answers a head that is new to this node.
-func (p *pool) stock(head psmw.ID) stock {
-	ev := p.node.evictor
+func (p *pool) stock(head psmw.ID, reply func([]byte)) (cancel func()) {
+	ev, c := p.node.evictor, newChores(p.node.loop)
 	s := stock{room: p.room(), former: p.stockedBy, held: int(ev.total.features)}
-	for key := range ev.held {
-		s.tags = append(s.tags, tagOf(key))
-	}
-	slices.Sort(s.tags)
-	s.tags, p.stockedBy = s.tags[:min(len(s.tags), maxStock)], head
-	return s
+	keys := slices.Clone(ev.keys[max(len(ev.keys)-maxStock, 0):])
+	c.each(len(keys), func(i int) { s.tags = append(s.tags, tagOf(keys[i])) }, func() {
+		p.stockedBy = head
+		reply(s.encode())
+	})
+	return func() { c.stop(); reply(nil) }
 }
 
 // takeStock forgets the members that have left, and asks the new ones what they hold.
@@ -85,10 +85,9 @@ func (x *index) takeStock() {
 				x.shun(id)
 				return
 			}
-			*m = member{true, s.room, x.now(), s.former, s.held}
-			for _, t := range s.tags {
-				x.entries.Put(t, entry{holder: id}, maxIndexed)
-			}
+			newChores(x.node.loop).each(len(s.tags), func(i int) { x.entries.Put(s.tags[i], entry{holder: id}, maxIndexed) }, func() {
+				*m = member{true, s.room, x.now(), s.former, s.held}
+			})
 		})
 	}
 }

@@ -21,14 +21,14 @@ var (
 // A filling is the work on another node's order.
 type filling struct {
 	*dispatch
-	order
+	task
 	cached, fetched []*record
 	size            int // of those
 }
 
 // fill answers an order: a head with the help of others, and a member by itself.
 func (p *pool) fill(o order, within time.Duration, reply func([]byte)) (cancel func()) {
-	f := &filling{order: o}
+	f := &filling{task: o.task}
 	end := sync.OnceFunc(func() {
 		f.stop()
 		p.orders, p.orderBytes = p.orders-1, p.orderBytes-f.size
@@ -62,7 +62,7 @@ func (p *pool) fill(o order, within time.Duration, reply func([]byte)) (cancel f
 
 // keep takes a feature if the asker wants it, so that only the window crosses the mesh.
 func (f *filling) keep(r *record, cached bool) {
-	wanted, p := f.order.wanted, f.region.pool
+	wanted, p := f.wanted, f.region.pool
 	f.spend(len(r.encoded) + len(wanted.filter))
 	if !wanted.wants(r.Feature) || wanted.window.boxes != nil && !wanted.window.touches(r.Geometry) {
 		return
@@ -129,7 +129,7 @@ func (f *filling) cooperate(then func()) {
 			then()
 		}
 	}
-	f.deal(order{verb: verbAssist, cacheOnly: f.cacheOnly}, lots, func(unserved []cell) { f.askMembers(unserved, done) })
+	f.deal(task{verb: verbAssist, cacheOnly: f.cacheOnly}, lots, func(unserved []cell) { f.askMembers(unserved, done) })
 	f.askMembers(own, done)
 }
 
@@ -137,7 +137,7 @@ func (f *filling) cooperate(then func()) {
 func (f *filling) askMembers(cells []cell, then func()) {
 	r := f.region
 	held := lotsOf(cells, func(c cell) psmw.ID { return r.index.holder(f.address(c)) })
-	f.deal(order{verb: verbTake, cacheOnly: true}, held, func([]cell) {
+	f.deal(task{verb: verbTake, cacheOnly: true}, held, func([]cell) {
 		if f.cacheOnly {
 			then()
 			return
@@ -157,5 +157,5 @@ func (f *filling) haveFetched(cells []cell, try int, then func()) {
 		return
 	}
 	lots := f.region.index.assign(f.dispatch, cells)
-	f.deal(order{verb: verbTake}, lots, func(unserved []cell) { f.haveFetched(unserved, try+1, then) })
+	f.deal(task{verb: verbTake}, lots, func(unserved []cell) { f.haveFetched(unserved, try+1, then) })
 }

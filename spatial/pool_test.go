@@ -145,6 +145,40 @@ func TestAClusterKeepsItsPlaceAndParcelsWhenItsHeadDies(t *testing.T) {
 	assert.Less(t, len(c.scans), held/2, "only the parcels of the head and of members that went elsewhere are fetched again")
 }
 
+func TestEachSideOfASplitDividesTheMapAndOneDivisionRemainsWhenTheyMerge(t *testing.T) {
+	eachPlacement(t, func(t *testing.T, p spatial.Placement) {
+		c := crowdIn(newMeshOn(t, rooms(5, 4), spatial.Config{Eviction: spatial.Eviction{Capacity: 20}}), p)
+		c.offer(c.Len()-1, town(30, "atm"), placed(p, spatial.AskCooperative))
+		assertDividedBySides := func() {
+			c.ask(2 * time.Minute)
+			assert.Greater(t, c.ask(10*time.Second), 0.85)
+			sides := c.Components()
+			for _, head := range c.heads() {
+				var want, got []psmw.ID
+				for _, other := range c.heads() {
+					if sides[other] == sides[head] {
+						want = append(want, c.ID(other))
+					}
+				}
+				for _, place := range c.Stack(head).Spatial.Places("map") {
+					got = append(got, place.Head)
+				}
+				assert.ElementsMatch(t, want, got)
+			}
+		}
+		assertDividedBySides()
+		for node := 8; node < 12; node++ {
+			c.Kill(node)
+		}
+		assertDividedBySides()
+		for node := 8; node < 12; node++ {
+			c.Restart(node)
+		}
+		c.wait(15 * time.Second)
+		assertDividedBySides()
+	})
+}
+
 func TestAPoolCostsNoAirWhileNobodyAsks(t *testing.T) {
 	c := newCrowd(t, spatial.PlaceByVoronoi)
 	c.wait(time.Minute)

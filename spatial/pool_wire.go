@@ -33,16 +33,20 @@ const maxCount = 1<<30 - 1
 
 // An order asks for the features of some cells.
 type order struct {
-	verb      verb
-	cacheOnly bool // the source is not to be asked
-	detour    bool // the sender has no layout, or a head in it has failed
-
+	task
 	brief bool // the collection is named by its sign
 
 	collection string
 	description
 	wanted selection // without boxes, all of the cells
-	cells  []cell    // sorted
+}
+
+// A task is the part in which the orders of one dispatch differ.
+type task struct {
+	verb      verb
+	cacheOnly bool   // the source is not to be asked
+	detour    bool   // the sender has no layout, or a head in it has failed
+	cells     []cell // sorted
 }
 
 const (
@@ -123,7 +127,7 @@ func readCell(r *wire.Reader, g grid, from cell) cell {
 // readOrder looks the collection of a brief order up, and enters that of another.
 func readOrder(r *wire.Reader, v verb, known *signs) (order, error) {
 	flags := r.U8()
-	o := order{verb: v, cacheOnly: flags&flagCacheOnly != 0, detour: flags&flagDetour != 0, brief: flags&flagBrief != 0}
+	o := order{task: task{verb: v, cacheOnly: flags&flagCacheOnly != 0, detour: flags&flagDetour != 0}, brief: flags&flagBrief != 0}
 	if o.brief {
 		s, ok := known.Lookup(sign(r.U64()))
 		if !ok {
@@ -270,10 +274,7 @@ func (m report) encode() []byte {
 	if m.count == 0 {
 		return b
 	}
-	all := block{m.sample[0].cell, m.sample[0].cell}
-	for _, t := range m.sample {
-		all = all.union(block{t.cell, t.cell})
-	}
+	all := blockAround(len(m.sample), func(i int) cell { return m.sample[i].cell })
 	return appendList(appendCell(wire.Int(b, int(m.grid)), all.first), m.sample, func(b []byte, t tallied) []byte {
 		return wire.Int(appendCell(b, cell{t.x - all.first.x, t.y - all.first.y}), t.weight)
 	})

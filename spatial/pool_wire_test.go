@@ -15,7 +15,7 @@ import (
 
 func FuzzOrder(f *testing.F) {
 	d := description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}
-	f.Add(order{verbGather, true, true, false, "map", d, selection{filter: "a = 1"}, []cell{{1, 2}, {2, 2}, {9, 7}}}.encode()[1:])
+	f.Add(order{task{verbGather, true, true, []cell{{1, 2}, {2, 2}, {9, 7}}}, false, "map", d, selection{filter: "a = 1"}}.encode()[1:])
 	f.Fuzz(func(t *testing.T, b []byte) {
 		var known signs
 		if o, err := readOrder(new(wire.NewReader(b)), verbGather, &known); err == nil {
@@ -91,7 +91,7 @@ func TestABriefOrderIsReadOnlyByWhoKnowsThatVeryDescription(t *testing.T) {
 		_, err := readOrder(new(wire.NewReader(o.encode()[1:])), verbTake, &known)
 		return err
 	}
-	o := order{collection: "map", description: description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}, cells: []cell{{1, 2}}}
+	o := order{collection: "map", description: description{gridOf(500), 1, time.Hour, world, PlaceInZones, AskNearest}, task: task{cells: []cell{{1, 2}}}}
 	require.NoError(t, read(o))
 	o.brief = true
 	require.NoError(t, read(o))

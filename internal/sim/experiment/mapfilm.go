@@ -102,7 +102,7 @@ func (f *mapFilm) places() (drawn []trace.Place) {
 		if p.Zone != nil {
 			place.Zone = new(f.atlas.boxOnPlane(*p.Zone))
 		} else {
-			place.Focus = f.atlas.onPlane(*p.Focus)
+			place.Focus, place.Reach = f.atlas.onPlane(*p.Focus), p.Reach
 		}
 		for i, other := range places {
 			if slices.Contains(p.Neighbours, other.Head) {

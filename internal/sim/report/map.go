@@ -31,11 +31,12 @@ type mapPlace struct {
 	Head       int         `json:"head"`
 	Zone       *[4]float64 `json:"zone,omitempty"`
 	Focus      [2]float64  `json:"focus"`
+	Reach      float64     `json:"reach,omitempty"`
 	Neighbours []int       `json:"neighbours,omitempty"`
 }
 
 func newMapPlace(p trace.Place) mapPlace {
-	place := mapPlace{Head: p.Head, Focus: position(p.Focus), Neighbours: p.Neighbours}
+	place := mapPlace{Head: p.Head, Focus: position(p.Focus), Reach: p.Reach, Neighbours: p.Neighbours}
 	if p.Zone != nil {
 		place.Zone = new(edges(*p.Zone))
 	}

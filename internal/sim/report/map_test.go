@@ -35,11 +35,11 @@ func TestPageDrawsQueriesParcelsAndFoci(t *testing.T) {
 func TestPageDrawsZonesSpringsAndTriangles(t *testing.T) {
 	const s = time.Second
 	at := func(x, y float64) topology.Point { return topology.Point{X: x, Y: y} }
-	foci := func(neighbours ...int) []trace.Place {
-		return []trace.Place{{Focus: at(100, 100), Neighbours: neighbours}, {Focus: at(500, 400)}}
+	foci := func(reach float64, neighbours ...int) []trace.Place {
+		return []trace.Place{{Focus: at(100, 100), Reach: reach, Neighbours: neighbours}, {Head: 1, Focus: at(500, 400), Reach: 1}}
 	}
 	pictures := map[uint32]bool{}
-	for _, placement := range []string{"springs", "voronoi"} {
+	for placement, reach := range map[string]float64{"springs": 1, "voronoi": 2} {
 		v := browse(t, &trace.Recording{
 			Names: []string{"0"}, End: 100 * s,
 			Snapshots: []trace.Snapshot{{Positions: []topology.Point{{}}, Nodes: []trace.NodeState{{Role: trace.Head, Heads: []int{0}}}}},
@@ -47,8 +47,8 @@ func TestPageDrawsZonesSpringsAndTriangles(t *testing.T) {
 				Placement: placement, Queries: []trace.MapQuery{{At: 200 * s, Window: trace.Box{Max: at(600, 600)}}},
 				Snapshots: []trace.MapSnapshot{
 					{At: 20 * s, Places: []trace.Place{{Zone: &trace.Box{Min: at(100, 100), Max: at(300, 500)}}}},
-					{At: 50 * s, Places: foci()},
-					{At: 100 * s, Places: foci(1)},
+					{At: 50 * s, Places: foci(reach)},
+					{At: 100 * s, Places: foci(reach, 1)},
 				},
 			},
 		})
@@ -56,5 +56,5 @@ func TestPageDrawsZonesSpringsAndTriangles(t *testing.T) {
 			pictures[v.At[moment].Picture] = true
 		}
 	}
-	assert.Len(t, pictures, 5, "nothing, a zone, two foci, and those with a spring or an edge")
+	assert.Len(t, pictures, 6, "nothing, a zone, two foci of equal and of unequal reach, and those with a spring or an edge")
 }

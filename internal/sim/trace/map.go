@@ -51,5 +51,6 @@ type Place struct {
 	Head       int
 	Zone       *Box
 	Focus      topology.Point
-	Neighbours []int // numbers of places
+	Reach      float64 // of the focus; see spatial.Place
+	Neighbours []int   // numbers of places
 }

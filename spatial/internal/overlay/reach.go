@@ -11,7 +11,7 @@ const (
 	maxReach   = 2 * reachSteps
 	// reachGain damps the fitting: a strain falls much faster than a reach where the demand is dense.
 	reachGain = 0.15
-	// fittingSteps end a draft.
+	// fittingSteps of a draft are kept for the reaches, however restless the foci are.
 	fittingSteps = 30
 )
 
@@ -22,6 +22,9 @@ var handicaps = func() (all [2*maxReach + 1]float64) {
 	}
 	return all
 }()
+
+// Factor is from 1/4 to 4.
+func (r Reach) Factor() float64 { return math.Exp2(float64(r) / reachSteps) }
 
 func (r Reach) handicap() float64 { return handicaps[int(r)+maxReach] }
 

@@ -50,38 +50,66 @@ function drawFoci(ctx, { state, view, colours }) {
   }
 }
 
-// nearer cuts a polygon down to the side that is nearer to one focus than to another.
-function nearer(polygon, [ax, ay], [bx, by]) {
-  const lead = ([x, y]) => (x - (ax + bx) / 2) * (ax - bx) + (y - (ay + by) / 2) * (ay - by);
-  return polygon.flatMap((from, i) => {
-    const to = polygon[(i + 1) % polygon.length];
-    const [f, t] = [lead(from), lead(to)];
-    const crossing = f * t < 0 ? [from.map((c, axis) => c + ((to[axis] - c) * f) / (f - t))] : [];
-    return f >= 0 ? [from, ...crossing] : crossing;
-  });
-}
-
-// outline gives the corners of a cluster's part of the map: its zone, or the Voronoi cell of its focus.
-function outline(place, places, bounds) {
-  const [west, south, east, north] = place.zone ?? bounds;
-  const box = [[west, south], [east, south], [east, north], [west, north]];
-  return place.zone ? box : places.reduce((polygon, other) => nearer(polygon, place.focus, other.focus), box);
-}
-
 const pathThrough = (view, points) => new Path2D("M" + points.map(([x, y]) => view.place({ x, y }).join(" ")).join("L"));
 
-// Each cluster's part is tinted in its colour.
-function drawPlaces(ctx, { state, view }) {
-  const { places } = heldNow(state);
-  for (const place of places) {
-    const path = pathThrough(view, outline(place, places, state.run.bounds));
-    path.closePath();
-    ctx.fillStyle = ctx.strokeStyle = clusterColour(place.head);
-    ctx.globalAlpha = 0.13;
-    ctx.fill(path);
-    ctx.globalAlpha = 0.7;
-    ctx.stroke(path);
+// ownerOf gives the number of the place whose focus is nearest to a point, measured in reaches.
+function ownerOf(places, x, y) {
+  let [owner, least] = [0, Infinity];
+  places.forEach(({ focus, reach = 1 }, i) => {
+    const distance = ((x - focus[0]) ** 2 + (y - focus[1]) ** 2) / reach ** 2;
+    if (distance < least) [owner, least] = [i, distance];
+  });
+  return owner;
+}
+
+// territories samples the map, since the part of a focus is bounded by arcs, and may have holes.
+// Each is a path of its strips, and one of its border.
+function territories(places, [west, south, east, north]) {
+  const n = 256;
+  const [dx, dy] = [(east - west) / n, (north - south) / n];
+  const parts = places.map(() => ({ area: new Path2D(), border: new Path2D() }));
+  const divide = (a, b, x, y, width, height) => {
+    for (const { border } of a === b ? [] : [parts[a], parts[b]]) {
+      border.moveTo(x, y);
+      border.lineTo(x + width, y + height);
+    }
+  };
+  for (let row = 0, below; row < n; row++) {
+    const y = south + row * dy;
+    const owners = Array.from({ length: n }, (_, i) => ownerOf(places, west + (i + 0.5) * dx, y + dy / 2));
+    let first = 0;
+    owners.forEach((owner, i) => {
+      divide(owner, below?.[i] ?? owner, west + i * dx, y, dx, 0);
+      divide(owner, owners[i + 1] ?? owner, west + (i + 1) * dx, y, 0, dy);
+      if (owners[i + 1] === owner) return;
+      parts[owner].area.rect(west + first * dx, y, (i + 1 - first) * dx, dy);
+      first = i + 1;
+    });
+    below = owners;
   }
+  return parts;
+}
+
+function zoneOf({ zone: [west, south, east, north] }) {
+  const area = new Path2D();
+  area.rect(west, south, east - west, north - south);
+  return { area, border: area };
+}
+
+// Each cluster's part is tinted in its colour. The parts are in metres, and are kept with their snapshot.
+function drawPlaces(ctx, { state, view }) {
+  const snapshot = heldNow(state);
+  const { places } = snapshot;
+  snapshot.parts ??= places.every((place) => place.zone) ? places.map(zoneOf) : territories(places, state.run.bounds);
+  ctx.transform(view.scale, 0, 0, -view.scale, ...view.place({ x: 0, y: 0 }));
+  ctx.lineWidth /= view.scale;
+  snapshot.parts.forEach(({ area, border }, i) => {
+    ctx.fillStyle = ctx.strokeStyle = clusterColour(places[i].head);
+    ctx.globalAlpha = 0.13;
+    ctx.fill(area);
+    ctx.globalAlpha = 0.7;
+    ctx.stroke(border);
+  });
 }
 
 // zigzag is a spring between two points, with the same number of turns however long it is.
