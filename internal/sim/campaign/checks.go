@@ -61,7 +61,7 @@ func (r *run) checkStamp(s stamp) {
 // writer can have met would have stamped it. A node that boots in 1970 thus beats its old writes.
 func (r *run) checkRestamps() {
 	for _, w := range r.history.writes {
-		if !w.final() && (w.replaced || w.writer.down || w.writer.cramped) {
+		if !w.final() && (w.replaced || w.writer.down || w.writer.cramped) || w.mayBeCopy {
 			continue // it was gone before its writer met another clock
 		}
 		if stamped := offsetOf(w.version.Time, w.at); stamped+tolerance+w.doubt < w.slowest {

@@ -26,6 +26,10 @@ type write struct {
 	heard bool
 	// taken tells that its writer knows so.
 	taken bool
+	// evictions are those of its writer before it. mayBeCopy tells that there were more by
+	// the time that it seemed taken, so the writer may have evicted it and got it back.
+	evictions uint64
+	mayBeCopy bool
 	// replaced tells that its writer has written the key again.
 	replaced bool
 	// slowest is the offset of the slowest clock that could be the first to hear it.
@@ -138,6 +142,7 @@ func (r *run) stored(n *node, record clustercache.Record) {
 	}
 	if n == s.writer && n.unheard[key] && !record.Unheard {
 		r.tell(key, "%v takes %v for heard", n, s.write)
+		s.mayBeCopy = n.Cache.Stats().Evictions > s.evictions
 		if s.taken = true; s.readBack && !r.healed {
 			// Now the writer may start to ask owners, who may not have the write yet.
 			gea.After(n.loop, 0, func() { r.read(n.station, key) })

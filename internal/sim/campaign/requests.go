@@ -28,7 +28,7 @@ func (r *run) write(station int, req request) {
 	if n == nil {
 		return
 	}
-	w := &write{request: req, number: len(r.history.writes) + 1, at: r.now(), writer: n, slowest: n.slowest}
+	w := &write{request: req, number: len(r.history.writes) + 1, at: r.now(), writer: n, slowest: n.slowest, evictions: n.Cache.Stats().Evictions}
 	before := n.wrote[w.key]
 	n.wrote[w.key] = w
 	var err error
