@@ -79,7 +79,8 @@ func (a *auditor) review() {
 }
 
 func (a *auditor) begin(f *follower) {
-	a.listing, f.auditing, f.owed, f.hurried = true, true, false, false
+	a.listing, f.auditing, f.hurried = true, true, false
+	f.owed = a.held.sure != consistenthash.Everything() // the last audit must be of this node's own lines
 	f.audits++
 	a.lister.list(f.prefix, func(entries []Entry, err error) {
 		a.listing = false

@@ -354,3 +354,26 @@ func TestAMirrorIsToldOfALeftoverThatAReadOnItsNodeGives(t *testing.T) {
 	m.run(10 * time.Minute)
 	assert.Equal(t, []string{"put " + key + "=v"}, o.news())
 }
+
+func TestAnAuditThatOthersHaveAnsweredIsNotTheLast(t *testing.T) {
+	m := cell(t, 4)
+	n, key := m.nodes[1], m.keyFor(1, false)
+	m.nodes[0].set(key, "v")
+	m.run(time.Second)
+	m.sharded()
+	n.env.store.remove(n.env.store.get(idOf(key)))
+	o := n.follow("", true)
+	m.run(5 * time.Minute)
+	require.Equal(t, map[string]string{key: "v"}, o.values)
+
+	// While a listing that has the key is under way, all evict it and this node comes into sync.
+	m.until(time.Minute, func() bool { return len(n.lister.running) > 0 && n.lister.running[0].pages.entries() > 0 })
+	for _, other := range m.up() {
+		if e := other.env.store.get(idOf(key)); e != nil {
+			other.env.store.remove(e)
+		}
+	}
+	n.env.held.whole, n.env.held.sure = consistenthash.Everything(), consistenthash.Everything()
+	m.run(time.Minute)
+	assert.Empty(t, o.values)
+}
