@@ -22,7 +22,8 @@ type Direct struct {
 }
 
 // Direct starts such a service, with a handler as for [Node.Serve]. A node that
-// restarts during a call may execute its request again.
+// restarts during a call may execute its request again, and an error does not
+// prove that a request has not run: a node with the same id may have refused it.
 func (n *Node) Direct(service string, handle func(req Request, within time.Duration, reply func([]byte)) (cancel func())) Direct {
 	id := directName(service)
 	n.provider.handlers[id] = handle

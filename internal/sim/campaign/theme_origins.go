@@ -39,7 +39,7 @@ var origins = theme{name: "origins", share: 0.3, draw: func(a *author) {
 	}
 	writers := a.some(4)
 	for i := range 2 + a.IntN(6) {
-		o := &object{key: fmt.Sprintf("%s/%d", siteName, i), heardAt: map[*node]time.Duration{}}
+		o := &object{key: fmt.Sprintf("%s/%d", siteName, i), heardAt: map[*node]time.Duration{}, newsAt: map[string]time.Duration{}, informedAt: map[*node]time.Duration{}}
 		if s.objects = append(s.objects, o); a.chance(0.7) {
 			s.server.Objects[o.name()] = []byte("A")
 		}
@@ -79,13 +79,16 @@ type object struct {
 	edits   []*edit
 	heardAt map[*node]time.Duration // its last receipt
 	taken   []taking
+	// newsAt has for each write's id when a receipt first told of its arrival, and informedAt the latest of those that a node has heard.
+	newsAt     map[string]time.Duration
+	informedAt map[*node]time.Duration
 }
 
 // A taking is a write that the server has carried out.
 type taking struct {
 	value      string
 	at         time.Duration
-	informedAt time.Duration // when its uplink had last heard a receipt
+	informedAt time.Duration // of its uplink
 }
 
 func (o *object) name() string { return strings.TrimPrefix(o.key, siteName+"/") }
@@ -119,7 +122,7 @@ func (s *site) assemble(r *run, n *node, p *parts) {
 func (s *site) wrote(r *run, n *node, req precache.Request) {
 	for _, o := range s.objects {
 		if o.name() == req.Name {
-			o.taken = append(o.taken, taking{string(req.Body), r.now(), o.heardAt[n]})
+			o.taken = append(o.taken, taking{string(req.Body), r.now(), o.informedAt[n]})
 		}
 	}
 }
@@ -258,9 +261,21 @@ func (s *site) booted(r *run, n *node) {
 		value := wire.NewReader(l.Value)
 		key := string(value.Bytes(clustercache.MaxKey))
 		if i := slices.IndexFunc(s.objects, func(o *object) bool { return o.key == key }); i >= 0 {
-			s.objects[i].heardAt[n] = r.now()
+			s.objects[i].heard(n, r.now(), &value)
 		}
 	})
+}
+
+// heard reads a receipt as far as the id of the newest write that has arrived.
+func (o *object) heard(n *node, now time.Duration, receipt *wire.Reader) {
+	const hasNewest, idSize = 1, 12
+	if o.heardAt[n] = now; receipt.U8()&hasNewest == 0 {
+		return
+	}
+	receipt.Take(idSize * receipt.Int(clustercache.MaxValue))
+	id := string(receipt.Take(idSize))
+	o.newsAt[id] = cmp.Or(o.newsAt[id], now)
+	o.informedAt[n] = max(o.informedAt[n], o.newsAt[id])
 }
 
 // witnessed reports whether some node has run since the origin last took a write of an
@@ -315,7 +330,7 @@ func (o *object) checkOrigin(r *run, has string) {
 }
 
 // forgotten reports whether nothing could keep an older write from undoing an edit: the uplink
-// of that write had heard no receipt since, and the writer has stopped without a disk.
+// of that write had heard of no arrival since, and the writer has stopped without a disk.
 func (o *object) forgotten(e *edit) bool {
 	arrived := slices.ContainsFunc(o.taken, func(t taking) bool { return t.value == e.value && t.at > e.began })
 	return arrived && e.writer != nil && e.writer.down && e.writer.disk == nil && o.taken[len(o.taken)-1].informedAt < e.began
