@@ -39,7 +39,7 @@ var origins = theme{name: "origins", share: 0.3, draw: func(a *author) {
 	}
 	writers := a.some(4)
 	for i := range 2 + a.IntN(6) {
-		o := &object{key: fmt.Sprintf("%s/%d", siteName, i), heardAt: map[*node]time.Duration{}, newsAt: map[string]time.Duration{}, informedAt: map[*node]time.Duration{}}
+		o := newObject(fmt.Sprintf("%s/%d", siteName, i))
 		if s.objects = append(s.objects, o); a.chance(0.7) {
 			s.server.Objects[o.name()] = []byte("A")
 		}
@@ -82,6 +82,10 @@ type object struct {
 	// newsAt has for each write's id when a receipt first told of its arrival, and informedAt the latest of those that a node has heard.
 	newsAt     map[string]time.Duration
 	informedAt map[*node]time.Duration
+}
+
+func newObject(key string) *object {
+	return &object{key: key, heardAt: map[*node]time.Duration{}, newsAt: map[string]time.Duration{}, informedAt: map[*node]time.Duration{}}
 }
 
 // A taking is a write that the server has carried out.

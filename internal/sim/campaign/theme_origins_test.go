@@ -12,7 +12,7 @@ import (
 
 // undoneDelete has node 1 put an object while it is cut off, and node 0 delete it later through its own uplink.
 func undoneDelete(restarts bool) (*run, *site) {
-	o := &object{key: siteName + "/0", heardAt: map[*node]time.Duration{}}
+	o := newObject(siteName + "/0")
 	s := &site{server: simorigin.Server{Objects: map[string][]byte{"0": []byte("A")}}, objects: []*object{o}}
 	s.uplinks = map[int]*uplink{0: {link: simorigin.Link{Server: &s.server}, condition: working, wroteAt: map[string]time.Duration{}}}
 	a := &author{script: script{
