@@ -117,7 +117,8 @@ func (c *courier) confirm(w *write, etag string, held clustercache.Line) {
 		if !w.owns(held) {
 			held.Scope = c.scope(w.key)
 		}
-		held.Value, held.Meta = w.value, meta{copied: true, contentType: w.contentType, etag: etag, bases: w.bases}.encode()
+		// Its id keeps others from ordering their writes against it by content.
+		held.Value, held.Meta = w.value, meta{copied: true, contentType: w.contentType, etag: etag, bases: w.bases, past: w.past[:min(len(w.past), 1)]}.encode()
 		_, _ = c.cache.Amend(held) // if there is no room, the line runs out by itself
 	}
 }

@@ -193,6 +193,23 @@ func TestAPredecessorThatLandsBeyondAPartitionIsUndone(t *testing.T) {
 	m.requireSettled("a", "first")
 }
 
+func TestAWriteIsNotTakenForThePredecessorOfOneThatReplacedItsValueEarlier(t *testing.T) {
+	m := newMesh(t, setup{shape: "line:6", uplinks: []int{0}, rules: []string{"write-back=true"}})
+	m.origin.Objects["door"] = []byte("closed")
+	m.Partition(0, 1, 2)
+	m.get(1, "wiki/door")
+	require.NoError(t, m.try(1, "wiki/door", "open", precache.PutOptions{TTL: 12 * time.Hour}))
+	m.run(time.Minute)
+	m.put(4, "wiki/door", "closed")
+	m.Kill(3) // so that only the outbox is left of that write
+	m.Kill(5)
+	m.restart(4)
+	m.Restart(3)
+	m.Heal()
+	m.run(5 * time.Minute)
+	assert.Equal(t, []string{"wiki/door conflict"}, m.outbox(4))
+}
+
 func TestAnUplinkWritesAnObjectForOneNodeAtATime(t *testing.T) {
 	m := writingBack(t)
 	m.origin.IgnoresConditions = true
