@@ -81,7 +81,7 @@ func (s *shelves) booted(r *run, n *node) {
 			if w := r.history.find(key, record.Version).write; w != nil {
 				if w.doubt = s.untold; record.Unheard {
 					w.writer, w.replaced, n.wrote[key] = n, false, w // this life may restamp it
-					if !n.Cache.Timed() { // or cannot, for it does not know how long ago that was
+					if !n.Cache.Timed() {                            // or cannot, for it does not know how long ago that was
 						w.slowest = min(w.slowest, offsetOf(record.Version.Time, w.at))
 					}
 				}
