@@ -54,7 +54,7 @@ type Node struct {
 func New(loop gea.Loop, cell *psmw.Node, cache *clustercache.Cache, params Params) *Node {
 	e := &env{loop: loop, cell: cell, lines: cache.Reserved(), params: params, log: event.NewLog(params.Log), self: cell.ID(), boot: loop.Rand().Uint32()}
 	n := &Node{env: e, atlas: newAtlas(e), depot: newDepot(e)}
-	n.registrar = newRegistrar(e, func() uint64 { return cache.Stats().Evictions })
+	n.registrar = newRegistrar(e, cache)
 	calls, messages := newPorter(e, n.depot, callQuota, silentFor), newPorter(e, n.depot, messageQuota, stillFor)
 	n.surveyor = newSurveyor(e, n.atlas)
 	n.directory = newDirectory(e, n.atlas, n.surveyor, n.wake)

@@ -14,10 +14,10 @@ import (
 // to or provides. The line says in which cluster the node is.
 type registrar struct {
 	*env
-	evictions func() uint64 // from this node's store
-	entries   []*registration
-	timer     gea.Timer
-	audit     gea.Timer
+	cache   *clustercache.Cache
+	entries []*registration
+	timer   gea.Timer
+	audit   gea.Timer
 }
 
 type registration struct {
@@ -25,11 +25,11 @@ type registration struct {
 	cluster psmw.ID // as last written; zero before that
 	wroteAt time.Duration
 	dueAt   time.Duration
-	evicted uint64 // the count of evictions at wroteAt
+	hazards uint64 // at wroteAt
 }
 
-func newRegistrar(e *env, evictions func() uint64) *registrar {
-	r := &registrar{env: e, evictions: evictions}
+func newRegistrar(e *env, cache *clustercache.Cache) *registrar {
+	r := &registrar{env: e, cache: cache}
 	r.timer, r.audit = e.loop.NewTimer(r.review), e.loop.NewTimer(r.check)
 	return r
 }
@@ -79,16 +79,23 @@ func (r *registrar) searched(n name) {
 	}
 }
 
-// check has the lines written again that full stores have lost. Nobody would
+// hazards grows with each eviction, and with each jump of the clock. A line that was
+// written before a jump may have lost to a withdrawal by an earlier run of this node.
+func (r *registrar) hazards() uint64 {
+	started := r.cache.Clock() - r.now().Microseconds()
+	return r.cache.Stats().Evictions + uint64(max(started, 0)/time.Second.Microseconds())
+}
+
+// check has the lines written again that the cache has lost. Nobody would
 // search for them, since a publisher that has missed one does not know of it.
 func (r *registrar) check() {
 	if len(r.entries) == 0 {
 		return
 	}
 	r.audit.Reset(checkEntry)
-	evictions := r.evictions()
+	hazards := r.hazards()
 	for _, e := range slices.Clone(r.entries) {
-		if e.cluster == 0 || e.evicted == evictions {
+		if e.cluster == 0 || e.hazards == hazards {
 			continue
 		}
 		r.lines.Get(e.name.key(r.self), func(_ clustercache.Line, err error) {
@@ -108,7 +115,7 @@ func (r *registrar) review() {
 	next := now + lineTTL
 	for _, e := range slices.Clone(r.entries) { // a write calls watchers, which may register
 		if (e.cluster != home || now >= e.dueAt) && slices.Contains(r.entries, e) {
-			e.cluster, e.wroteAt, e.evicted = home, now, r.evictions()
+			e.cluster, e.wroteAt, e.hazards = home, now, r.hazards()
 			e.dueAt = now + lineTTL - renewBefore - gea.Jitter(r.loop, time.Minute)
 			if !r.write(e.name.key(r.self), announceLastLeg(place{home, r.boot}.append(nil)), lineTTL) {
 				e.dueAt = now + time.Second

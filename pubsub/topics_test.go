@@ -424,3 +424,26 @@ func TestASubscriptionThatFullStoresHaveEvictedComesBack(t *testing.T) {
 	m.run(time.Minute)
 	require.Equal(t, 1, listings())
 }
+
+func TestASubscriptionOnASlowClockOutlastsTheWithdrawalOfAnEarlierRun(t *testing.T) {
+	m := newMesh(t, "line:8", 0, 1)
+	m.subscribe(1) // or the publisher would flood
+	earlier := m.subscribe(7)
+	m.run(5 * time.Second)
+	earlier.cancel()
+	m.run(5 * time.Second)
+	m.Partition(6, 7)
+	m.Kill(6)
+	m.Kill(7)
+	for _, node := range []int{6, 7} {
+		m.StepClock(node, -time.Hour)
+		m.Restart(node)
+	}
+	l := m.subscribe(7)
+	m.run(10 * time.Second)
+	m.Heal()
+	m.run(90 * time.Second)
+	m.publish(0, 1, 5*time.Second) // which may ask the cache
+	m.publish(0, 1, 5*time.Second)
+	require.Len(t, l.texts, 2)
+}
