@@ -3,6 +3,7 @@ package campaign
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cellcache/cellcache/clustercache"
@@ -39,12 +40,13 @@ type onlooker struct {
 	mirror bool
 	rest   time.Duration // that a mirror takes after every fifth event
 
-	node   *node
-	since  time.Duration
-	live   map[string]clustercache.Line
-	events int
-	synced bool
-	resume func()
+	node     *node
+	since    time.Duration
+	live     map[string]clustercache.Line
+	events   int
+	synced   bool
+	markedAt time.Duration
+	resume   func()
 }
 
 func (o *onlooker) String() string {
@@ -81,7 +83,7 @@ func (o *onlooker) take(r *run, c clustercache.Change) (more bool) {
 	case (c.Synced || c.Expired) && !o.mirror, c.Synced && o.synced, c.Deleted && o.mirror && !o.synced:
 		r.fail(Mirror, c.Key, "%v is told of an end or a mark out of turn", o)
 	case c.Synced:
-		o.synced = true
+		o.synced, o.markedAt = true, r.now()
 	case c.Deleted:
 		delete(o.live, c.Key)
 	default:
@@ -122,7 +124,7 @@ func (o *onlooker) compare(r *run, key string) (fault string) {
 		ended(err)
 		has, ok := o.live[key]
 		switch {
-		case err == nil && r.fills && o.node.told[key].After(read.Version):
+		case err == nil && r.fills && (o.node.told[key].After(read.Version) || !ok && o.endedUntold(r, read)):
 			// Full stores have lost the newer version, which the node's ledger does not take back.
 		case err == nil && ok && (string(has.Value) != string(read.Value) || has.Meta != read.Meta):
 			fault = "has another value than a read of"
@@ -134,6 +136,14 @@ func (o *onlooker) compare(r *run, key string) (fault string) {
 	})
 	r.await(o.node, key)
 	return fault
+}
+
+// endedUntold reports whether a later write has ended a line while a mirror's ledger
+// listened, and before its mark, when the mirror is told of no end.
+func (o *onlooker) endedUntold(r *run, l clustercache.Line) bool {
+	return slices.ContainsFunc(r.history.writes, func(w *write) bool {
+		return w.key == l.Key && w.version.After(l.Version) && w.at >= o.since && w.at <= o.markedAt && (w.delete || w.end() <= o.markedAt)
+	})
 }
 
 // due reports whether a line was written after a watch began.
