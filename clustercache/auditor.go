@@ -22,6 +22,7 @@ type auditor struct {
 // auditState is what the auditor keeps of each follower.
 type auditState struct {
 	audits     uint32 // that have begun
+	lapses     uint32 // of the node, when the last did
 	auditing   bool   // one of them has yet to end
 	listed     bool   // one was complete
 	owed       bool   // something may have changed unseen since the last began
@@ -62,7 +63,7 @@ func (a *auditor) review() {
 	var next *follower
 	cutOff := a.peers.met() && !a.layout.connected()
 	for _, f := range a.all {
-		f.owed = f.owed || a.held.sure != consistenthash.Everything()
+		f.owed = f.owed || f.lapses != a.held.lapses
 		if cutOff && f.listed {
 			continue // all that the node does not hold would seem to be deleted
 		}
@@ -81,7 +82,7 @@ func (a *auditor) review() {
 func (a *auditor) begin(f *follower) {
 	a.listing, f.auditing, f.hurried = true, true, false
 	f.owed = a.held.sure != consistenthash.Everything() // the last audit must be of this node's own lines
-	f.audits++
+	f.audits, f.lapses = f.audits+1, a.held.lapses
 	a.lister.list(f.prefix, func(entries []Entry, err error) {
 		a.listing = false
 		a.timer.Reset(0)

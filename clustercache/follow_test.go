@@ -377,3 +377,18 @@ func TestAnAuditThatOthersHaveAnsweredIsNotTheLast(t *testing.T) {
 	m.run(time.Minute)
 	assert.Empty(t, o.values)
 }
+
+func TestAMirrorLearnsOfAnEvictionThoughItsNodeIsInSyncAgainAtOnce(t *testing.T) {
+	m := cell(t, 1)
+	n := m.nodes[0]
+	m.fill(0, 200)
+	o := n.follow("", true)
+	m.run(time.Minute)
+	require.Len(t, o.values, 200)
+	n.SetMaxMemory(int64(150 * lineCost))
+	n.SetMaxMemory(DefaultMemory)
+	n.env.held.trust(consistenthash.Everything())
+	require.Less(t, n.Stats().Lines, 200)
+	m.run(time.Minute)
+	assert.Equal(t, n.Stats().Lines, len(o.values))
+}

@@ -37,6 +37,8 @@ type holding struct {
 	// scope, which digests leave out, and pinned ones from before the floor.
 	swept residues
 
+	lapses uint32 // counts the times that residues have ceased to be in sync
+
 	// What was gained without the room for it is on trial for a while. Its lines give way
 	// before the node's share does, for the node may soon be in a larger cluster again.
 	trial      residues
@@ -121,6 +123,7 @@ func (h *holding) trust(set residues) {
 // doubt has residues filled again.
 func (h *holding) doubt(set residues) {
 	if set = set.Intersect(h.whole); !set.Empty() {
+		h.lapses++
 		h.sure, h.blank = h.sure.Minus(set), h.blank.Union(set.Minus(h.store.occupied(set)))
 		h.changed()
 	}
@@ -262,6 +265,9 @@ func (h *holding) giveUp(set residues, cause holdCause) {
 }
 
 func (h *holding) release(set residues) {
+	if !h.sure.Intersect(set).Empty() {
+		h.lapses++
+	}
 	h.whole, h.sure, h.blank, h.stale = h.whole.Minus(set), h.sure.Minus(set), h.blank.Minus(set), h.stale.Minus(set)
 }
 
