@@ -120,8 +120,8 @@ var bugs = []bug{
 		"f.tell(s.expiry(), false, true)", "f.tell(s.expiry(), false, !BUG)", campaign.Mirror, "mirrors",
 	},
 	{
-		"a node that is short never audits its ledgers", "clustercache/auditor.go",
-		"f.owed || a.held.sure", "f.owed || !BUG && a.held.sure", campaign.Mirror, "mirrors",
+		"a ledger is never audited after its first listing", "clustercache/auditor.go",
+		"if f.owed && !f.auditing", "if f.owed && !(BUG && f.listed) && !f.auditing", campaign.Mirror, "mirrors",
 	},
 	{
 		"another node's write does not end a lease", "clustercache/renewer.go",
